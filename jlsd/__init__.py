@@ -1,0 +1,59 @@
+"""Least-squares deconvolution of stellar spectra.
+
+Names load on first use, so that ``import jlsd`` does not pay for JAX or astropy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jlsd._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from jlsd import core as core
+    from jlsd.records import Channel as Channel
+    from jlsd.records import JlsdError as JlsdError
+    from jlsd.records import JlsdWarning as JlsdWarning
+    from jlsd.records import Mask as Mask
+    from jlsd.records import Norm as Norm
+    from jlsd.records import Observation as Observation
+    from jlsd.records import Profile as Profile
+    from jlsd.records import Spectrum as Spectrum
+
+_HOMES = {
+    "Channel": "records",
+    "JlsdError": "records",
+    "JlsdWarning": "records",
+    "Mask": "records",
+    "Norm": "records",
+    "Observation": "records",
+    "Profile": "records",
+    "Spectrum": "records",
+    "read_mask": "formats",
+    "read_profile": "formats",
+    "read_spectrum": "formats",
+    "prepare_spectrum": "preparation",
+    "Measurement": "measurement",
+    "measure": "measurement",
+    "cross_correlate": "deconvolution",
+    "deconvolve": "deconvolution",
+    "deconvolve_components": "deconvolution",
+    "deconvolve_many": "deconvolution",
+    "fit_depths": "deconvolution",
+    "line_weights": "deconvolution",
+    "model_spectrum": "deconvolution",
+}
+_PACKAGES = ("core", "synthesis")
+
+__all__ = sorted([*_HOMES, *_PACKAGES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"jlsd.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"jlsd.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jlsd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

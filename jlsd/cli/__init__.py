@@ -1,0 +1,48 @@
+"""The ``jlsd`` command. Each subcommand is a module here that defines ``command``."""
+
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from jlsd._version import __version__
+from jlsd.records import JlsdError, JlsdWarning
+
+_COMMANDS = ("demo", "run", "batch", "measure", "mask", "synth", "plot", "export-zdi", "info")
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it is asked for, and turns bad input into one line."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return import_module(f"jlsd.cli.{cmd_name.replace('-', '_')}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", JlsdWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except JlsdError as error:
+                message = str(error)
+            except MemoryError:
+                message = "Out of memory; use fewer velocity bins, components or --jobs."
+        click.echo(f"error: {message}", err=True)
+        sys.exit(2)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="jlsd")
+def main() -> None:
+    """Least-squares deconvolution of stellar spectra."""

@@ -1,0 +1,45 @@
+"""Printing for the commands: JSON, aligned summaries and notes."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+import numpy as np
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else."
+)
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's own types; JSON has no NaN, so that becomes null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(_plain(value), indent=2))
+
+
+def _printable(text: str) -> str:
+    """Text from a file, with anything that a terminal would act on shown as an escape."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def print_rows(rows: Iterable[tuple[str, object]]) -> None:
+    """Print labelled values in two columns, leaving out those that are None."""
+    for label, value in rows:
+        if value is not None:
+            click.echo(_printable(f"{label:<15} {value}"))
+
+
+def print_notes(notes: Iterable[str], kind: str = "note") -> None:
+    for note in dict.fromkeys(notes):
+        click.echo(_printable(f"{kind}: {note}"), err=True)

@@ -1,0 +1,29 @@
+"""JAX's process-wide settings, which only the command line may change."""
+
+import os
+from contextlib import suppress
+
+import click
+
+device_option = click.option(
+    "--device", type=click.Choice(["cpu", "gpu"]), help="Where to compute [a GPU if there is one]."
+)
+
+
+def start_jax(device: str | None = None) -> None:
+    """Import JAX with float64 and the per-user compilation cache on, and choose the device."""
+    import jax
+    from platformdirs import user_cache_path
+
+    from jlsd.deconvolution.devices import find_devices
+
+    jax.config.update("jax_enable_x64", True)
+    if not jax.config.jax_compilation_cache_dir:
+        folder = user_cache_path("jlsd") / "kernels"
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if device:
+        jax.config.update("jax_default_device", find_devices(device)[0])

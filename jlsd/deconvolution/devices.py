@@ -1,0 +1,33 @@
+"""Which devices and cores are there to compute on."""
+
+import os
+from typing import Any
+
+import jax
+
+from jlsd.records.errors import JlsdError, check_choice
+
+
+def find_devices(kind: str | None = None) -> list[Any]:
+    """This process's devices of one kind: "cpu", "gpu", or by default JAX's own choice."""
+    if kind is None:
+        chosen = jax.config.jax_default_device
+        if chosen is not None and not isinstance(chosen, str):
+            return [chosen]
+        return jax.local_devices(backend=chosen)
+    check_choice("device", kind, ("cpu", "gpu"))
+    try:
+        return jax.local_devices(backend=kind)
+    except RuntimeError:
+        raise JlsdError(
+            f"JAX sees no {kind.upper()}. For an NVIDIA GPU, install CUDA support with "
+            'pip install "jax[cuda13]" (or "jax[cuda12]" for an older driver), which is what '
+            "jlsd's extras cuda13 and cuda12 do; otherwise use --device cpu."
+        ) from None
+
+
+def count_cores() -> int:
+    """The cores that this process may use, which on a cluster node are not all of them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

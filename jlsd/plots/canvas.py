@@ -1,0 +1,42 @@
+"""Figures that need no screen, and labels that show users' text as it is."""
+
+from os import PathLike
+from pathlib import Path
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from jlsd.formats.atomic import atomic_write
+from jlsd.records import JlsdError
+
+COLORS = {
+    "I": "#1f3b73",
+    "V": "#c2362b",
+    "Q": "#1a7f5a",
+    "U": "#7a3fa0",
+    "N1": "#666666",
+    "N2": "#b08a2e",
+}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def literal(text: object) -> str:
+    """Text for a label, kept from being typeset as mathematics."""
+    return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+
+
+def picture_format(path: str | PathLike[str]) -> str:
+    """The format that a file name asks for, or an error if it cannot be drawn."""
+    suffix = Path(path).suffix.lower().lstrip(".") or "png"
+    if suffix not in FigureCanvasBase.get_supported_filetypes() or suffix == "pgf":
+        raise JlsdError(f"{path}: cannot draw a .{suffix} picture; name it .png, .pdf or .svg.")
+    return suffix
+
+
+def save(figure: Figure, path: str | PathLike[str]) -> None:
+    kind = picture_format(path)
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=kind)

@@ -1,0 +1,112 @@
+"""An observed or synthetic spectrum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from jlsd.records.errors import MAX_PIXELS, JlsdError, check_choice, check_limit
+from jlsd.records.observation import Observation, main_polarization, ordered_channels
+from jlsd.records.units import MEDIA, Floats, as_column, as_floats
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Spectrum:
+    """Pixels in any order. Overlapping echelle orders stay side by side.
+
+    Float64 arrays are kept, not copied. Pixels that are not finite are dropped when used.
+
+    Attributes:
+        wavelength: (pixels,), nm.
+        channels: "I" and any of "V", "Q", "U", "N1", "N2", each (pixels,), in units of the
+            continuum (V/Ic, not V/I) or all in the same flux unit. ``spectrum["V"]`` is short
+            for ``spectrum.channels["V"]``.
+        sigma: The error of each channel, (pixels,), or None if there are none. Give one array
+            for all channels, or one per channel.
+        medium: "air", "vacuum" or "unknown".
+        normalized: Whether the continuum is at 1; None leaves it to be judged from the data.
+        continuum: (pixels,), the fitted continuum that the channels were divided by, if any.
+        observation: Target, time, frame and source file.
+        notes: What was assumed or done in reading and preparing it.
+        warnings: The same, where it may change the result.
+    """
+
+    wavelength: Floats
+    channels: dict[str, Floats]
+    sigma: dict[str, Floats] | None
+    medium: str
+    normalized: bool | None
+    continuum: Floats | None
+    observation: Observation
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        wavelength: ArrayLike,
+        channels: Mapping[str, ArrayLike],
+        sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        medium: str = "unknown",
+        normalized: bool | None = None,
+        continuum: ArrayLike | None = None,
+        observation: Observation | None = None,
+        notes: tuple[str, ...] = (),
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        grid = as_floats(wavelength, "wavelength", "nm")
+        if grid.ndim != 1 or grid.size == 0:
+            raise JlsdError(
+                f"wavelength has shape {grid.shape}; give a 1-D array with orders end to end."
+            )
+        check_limit("pixels", grid.size, MAX_PIXELS, "split the spectrum")
+        check_choice("medium", medium, MEDIA)
+        if not isinstance(channels, Mapping):
+            raise JlsdError("channels must map names to arrays, like {'I': flux}.")
+        names = ordered_channels(channels)
+        unit = str(getattr(channels["I"], "unit", None) or "")
+        values = {
+            "wavelength": grid,
+            "channels": {name: as_column(channels[name], name, grid.size, unit) for name in names},
+            "sigma": None if sigma is None else _errors(sigma, list(channels), grid.size, unit),
+            "medium": medium,
+            "normalized": normalized,
+            "continuum": None
+            if continuum is None
+            else as_column(continuum, "continuum", grid.size),
+            "observation": observation or Observation(),
+            "notes": tuple(notes),
+            "warnings": tuple(warnings),
+        }
+        for field in fields(self):
+            object.__setattr__(self, field.name, values[field.name])
+
+    @property
+    def stokes(self) -> str:
+        """The first of "V", "Q" and "U" that is present, which owns the nulls; else "I"."""
+        return main_polarization(self.channels) or "I"
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.channels[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.channels
+
+    def __len__(self) -> int:
+        return self.wavelength.size
+
+    def __repr__(self) -> str:
+        return f"<Spectrum: {len(self):,} pixels, {' '.join(self.channels)}, {self.medium}>"
+
+
+def _errors(sigma: Any, names: list[str], size: int, unit: str) -> dict[str, Floats]:
+    if not isinstance(sigma, Mapping):
+        values = as_floats(sigma, "sigma", unit)
+        if values.shape != (len(names), size):
+            return dict.fromkeys(names, as_column(values, "sigma", size))
+        sigma = dict(zip(names, values, strict=True))
+    missing = [name for name in names if name not in sigma]
+    if missing:
+        raise JlsdError(f"sigma has no entry for {missing[0]}; give one for every channel.")
+    return {name: as_column(sigma[name], f"sigma of {name}", size, unit) for name in names}

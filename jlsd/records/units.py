@@ -1,0 +1,79 @@
+"""Constants, unit conversion, and wavelengths in air and vacuum."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jlsd.records.errors import JlsdError
+
+Floats = NDArray[np.float64]
+
+LIGHT_SPEED = 299792.458
+"""km/s."""
+
+ZEEMAN_CONSTANT = 4.668644778304102e-12
+"""e/(4π mₑ c²) in 1/(nm G): the Lorentz splitting is this times λ²B."""
+
+MEDIA = ("air", "vacuum", "unknown")
+
+# Air absorbs below this wavelength (nm), so by convention both scales are vacuum there.
+_AIR_LIMIT = 200.0
+
+
+def as_floats(values: Any, name: str, unit: str = "") -> Floats:
+    """Return float64 values in ``unit``, without a copy if they already are.
+
+    Astropy quantities are converted, and masked entries become NaN.
+    """
+    try:
+        if getattr(values, "unit", None) is not None:
+            from astropy.units import Quantity
+
+            given = values.unit
+            plain = as_floats(getattr(values, "value", values), name)
+            return np.asarray(Quantity(plain, given).to_value(unit))
+        if hasattr(values, "mask") and hasattr(values, "filled"):
+            values = values.astype(np.float64).filled(np.nan)
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        wanted = f"numbers in {unit}" if unit else "plain numbers"
+        raise JlsdError(f"{name} must be {wanted} ({error}).") from None
+
+
+def as_column(values: Any, name: str, size: int, unit: str = "") -> Floats:
+    """Return ``size`` float64 values; a single number is repeated."""
+    column = as_floats(values, name, unit)
+    if column.ndim == 0:
+        return np.full(size, column)
+    if column.shape != (size,):
+        raise JlsdError(f"{name} has shape {column.shape}; give {size} values, one per row.")
+    return column
+
+
+def as_number(value: Any, name: str, unit: str = "") -> float:
+    """Return one finite float in ``unit``."""
+    number = as_floats(value, name, unit)
+    if number.ndim or not np.isfinite(number):
+        raise JlsdError(f"{name} must be one finite number, not {value!r}.")
+    return float(number)
+
+
+def _refractive_index(vacuum: Floats) -> Floats:
+    """Of standard air, at vacuum wavelengths in nm (Birch & Downs 1994)."""
+    wavenumber2 = (1e3 / np.maximum(vacuum, _AIR_LIMIT)) ** 2
+    return 1 + 8.34254e-5 + 0.02406147 / (130 - wavenumber2) + 1.5998e-4 / (38.9 - wavenumber2)
+
+
+def convert_medium(wavelength: ArrayLike, source: str, target: str) -> Floats:
+    """Move wavelengths (nm) between air and vacuum; an unknown medium changes nothing."""
+    given = np.asarray(wavelength, dtype=np.float64)
+    if source == target or "unknown" in (source, target):
+        return given
+    if target == "air":
+        moved = given / _refractive_index(given)
+    else:
+        moved = given
+        for _ in range(3):
+            moved = given * _refractive_index(moved)
+    return np.where(given < _AIR_LIMIT, given, moved)
