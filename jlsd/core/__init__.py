@@ -1,0 +1,10 @@
+"""The LSD kernel as pure JAX functions: arrays in, arrays out.
+
+``plan`` runs on the host. ``solve`` and ``convolve`` compose with ``jit``, ``vmap``, ``grad``
+and ``jvp``, and need ``jax_enable_x64``.
+"""
+
+from jlsd.core._plan import Plan, plan
+from jlsd.core._solve import Fit, convolve, require_x64, solve
+
+__all__ = ["Fit", "Plan", "convolve", "plan", "require_x64", "solve"]

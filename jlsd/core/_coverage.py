@@ -1,0 +1,71 @@
+"""Which lines reach which pixels, worked out on the host in float64.
+
+The edges of the line windows cut the spectrum into stretches of pixels that see the same lines.
+There are far fewer stretches than pixels, so searching and sorting is done on them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jlsd.records.units import LIGHT_SPEED, Floats
+
+Integers = NDArray[np.intp]
+
+# With more ascending runs (echelle orders) than this, sorting the pixels is quicker.
+_MAX_RUNS = 400
+
+
+class Coverage(NamedTuple):
+    """The pixels inside a line window, in stretches, those with the most lines first."""
+
+    pixels: Integers  # (used pixels,) indices into the spectrum, stretch after stretch
+    length: Integers  # (stretches,) pixels in each
+    first: Integers  # (stretches,) its bluest line
+    count: Integers  # (stretches,) its number of lines
+
+
+def cover(wavelength: Floats, sorted_lines: Floats, velocity: Floats) -> Coverage:
+    """Match pixels (any order, NaN allowed) with ascending lines. Windows include their ends."""
+    opens = sorted_lines * (1 + velocity[0] / LIGHT_SPEED)
+    closes = np.nextafter(sorted_lines * (1 + velocity[-1] / LIGHT_SPEED), np.inf)
+    edges = np.concatenate([opens, closes])
+    rank = np.argsort(edges, kind="stable")
+    closed = np.concatenate([[0], np.cumsum(rank >= opens.size)])
+    is_open = np.arange(edges.size + 1) - 2 * closed
+
+    order = None
+    breaks = np.flatnonzero(~(wavelength[1:] >= wavelength[:-1])) + 1
+    if breaks.size >= _MAX_RUNS:
+        order = np.argsort(wavelength, kind="stable")
+        wavelength, breaks = wavelength[order], breaks[:0]
+    start, gap = _cut(wavelength, breaks, edges[rank])
+    length = np.diff(start, append=wavelength.size)
+
+    kept = np.flatnonzero((length > 0) & (is_open[gap] > 0))
+    kept = kept[np.argsort(-is_open[gap[kept]], kind="stable")]
+    start, gap, length = start[kept], gap[kept], length[kept]
+    pixels = np.repeat(start - (np.cumsum(length) - length), length)
+    pixels += np.arange(pixels.size)
+    return Coverage(pixels if order is None else order[pixels], length, closed[gap], is_open[gap])
+
+
+def _cut(wavelength: Floats, breaks: Integers, edges: Floats) -> tuple[Integers, Integers]:
+    """Each stretch's first pixel, and the number of edges to its blue."""
+    begins, ends = np.append(0, breaks), np.append(breaks, wavelength.size)
+    lows = np.searchsorted(edges, wavelength[begins], "right")
+    highs = np.searchsorted(edges, wavelength[ends - 1], "right")
+    starts, gaps = [], []
+    for begin, end, low, high in zip(begins, ends, lows, highs, strict=True):
+        starts += [[begin], begin + wavelength[begin:end].searchsorted(edges[low:high])]
+        gaps.append(np.arange(low, high + 1))
+    return np.concatenate(starts), np.concatenate(gaps)
+
+
+def window_sums(coverage: Coverage, values: NDArray, lines: int) -> Floats:
+    """Sum per-pixel values, given in the coverage's order, over each line's window."""
+    totals = np.add.reduceat(values, np.cumsum(coverage.length) - coverage.length, dtype=float)
+    steps = np.bincount(coverage.first, totals, lines + 1)
+    steps -= np.bincount(coverage.first + coverage.count, totals, lines + 1)
+    return np.cumsum(steps[:-1], dtype=float)
