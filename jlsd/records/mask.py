@@ -219,7 +219,7 @@ class Mask:
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write a table if the name ends in .ecsv or .fits, and otherwise a Donati mask."""
-        from jlsd.formats import write_mask
+        from jlsd.formats.masks import write_mask
 
         write_mask(self, path)
 

@@ -173,6 +173,6 @@ class Profile:
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write FITS, which keeps everything, if the name ends in .fits; otherwise Donati text."""
-        from jlsd.formats import write_profile
+        from jlsd.formats.profiles import write_profile
 
         write_profile(self, path)
