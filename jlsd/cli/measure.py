@@ -1,0 +1,112 @@
+"""``jlsd measure``: moments and detection for profile files."""
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jlsd.cli.measure_options import load_stated, measuring_options, profile_options, stated_norm
+from jlsd.cli.output import json_option, print_json, print_notes, print_rows
+from jlsd.records import JlsdError
+
+if TYPE_CHECKING:
+    from jlsd.measurement import Measurement
+
+_VERDICTS = {"spurious": "spurious (a null shows a signal)"}
+
+
+def _with_error(value: float | None, error: float | None, unit: str = "") -> str | None:
+    """A value rounded to the second digit of its error."""
+    if value is None:
+        return None
+    if not error:
+        return f"{value:.6g} {unit}".rstrip()
+    places = min(max(1 - math.floor(math.log10(error)), 0), 9)
+    return f"{value:z.{places}f} ± {error:.{places}f} {unit}".rstrip()
+
+
+def _probability(logarithm: float | None) -> str | None:
+    """A probability from its log₁₀, which may be far below what a float holds."""
+    if logarithm is None:
+        return None
+    if logarithm > -3:
+        return f"{10**logarithm:.2g}"
+    exponent = math.floor(logarithm)
+    mantissa, carry = f"{10 ** (logarithm - exponent):.1e}".split("e")
+    return f"{mantissa}e{exponent + int(carry)}"
+
+
+def measurement_rows(measurement: "Measurement") -> list[tuple[str, str | None]]:
+    """A measurement as labelled text, for ``print_rows``."""
+    m = measurement
+    if m.window_start is None:
+        return [("line", "none found")]
+    return [
+        ("line window", f"{m.window_start:.1f} to {m.window_stop:.1f} km/s"),
+        ("continuum", f"{m.continuum:.5f}"),
+        ("velocity", _with_error(m.rv, m.rv_error, "km/s")),
+        ("centroid", _with_error(m.centroid, m.centroid_error, "km/s")),
+        ("FWHM", _with_error(m.fwhm, m.fwhm_error, "km/s")),
+        ("equiv. width", _with_error(m.ew, m.ew_error, "km/s")),
+        ("Bz", _with_error(m.bz, m.bz_error, "G")),
+        ("Bz of N1", _with_error(m.n1_bz, m.n1_bz_error, "G")),
+        ("Bz of N2", _with_error(m.n2_bz, m.n2_bz_error, "G")),
+        ("net Q", _with_error(m.net_q, m.net_q_error)),
+        ("net U", _with_error(m.net_u, m.net_u_error)),
+        ("FAP of V", _probability(m.log10_fap if m.stokes == "V" else None)),
+        ("FAP of Q", _probability(m.q_log10_fap)),
+        ("FAP of U", _probability(m.u_log10_fap)),
+        ("FAP of N1", _probability(m.n1_log10_fap)),
+        ("FAP of N2", _probability(m.n2_log10_fap)),
+        ("detection", m.detection and _VERDICTS.get(m.detection, m.detection)),
+    ]
+
+
+@click.command()
+@click.argument("profiles", nargs=-1, required=True, metavar="PROFILE...")
+@measuring_options
+@profile_options
+@json_option
+def command(
+    profiles: tuple[str, ...],
+    norm_depth: float | None,
+    norm_wavelength: float | None,
+    norm_lande: float | None,
+    stokes: str | None,
+    as_json: bool,
+    **measuring: Any,
+) -> None:
+    """Measure velocity, equivalent width, Bz and detection on profiles.
+
+    Takes jlsd's profiles and other codes' text files of 3, 7 or 9 columns. A file that cannot
+    be used is reported and the others are still measured; the exit status is then 2.
+    """
+    from jlsd.measurement import Measurement, take_measurement
+
+    norm = stated_norm(norm_depth, norm_wavelength, norm_lande)
+    results, failures = [], []
+    for path in profiles:
+        try:
+            profile = load_stated(path, norm, stokes)
+            result = take_measurement(profile, **measuring)
+        except JlsdError as error:
+            failures.append(str(error) if path in str(error) else f"{path}: {error}")
+            failed = {"file": path, "status": "failed", "message": failures[-1]}
+            results.append({**failed, "time": None, **asdict(Measurement()), "stokes": None})
+            continue
+        prefix = f"{path}: " if len(profiles) > 1 else ""
+        warnings = (*profile.warnings, *result.warnings)
+        print_notes((prefix + text for text in warnings), "warning")
+        done = {"file": path, "status": "ok", "message": None, "time": profile.observation.time}
+        results.append({**done, **asdict(result), "warnings": warnings})
+        if not as_json:
+            click.echo("\n" * (len(results) - len(failures) > 1), nl=False)
+            print_rows([("file", path), *measurement_rows(result)])
+    if as_json and len(failures) < len(profiles):
+        print_json(results)
+    if not as_json:
+        print_notes(note for row in results for note in row["notes"])
+    if failures:
+        print_notes(failures, "error")
+        raise SystemExit(2)

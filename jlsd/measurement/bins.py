@@ -1,0 +1,68 @@
+"""The usable bins of a channel, and how their noise reaches a derived quantity."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jlsd.records import Profile
+from jlsd.records.units import Floats
+
+Flags = NDArray[np.bool_]
+
+# Stands in for the errors of a noise-free model, so that its bins weigh the same.
+_MODEL_ERROR = 1e-9
+# Nothing in units of the continuum is this large, and sums of squares stay finite below it.
+_LARGEST = 1e30
+
+
+class Estimate(NamedTuple):
+    """A number derived from a channel, and its derivative by each bin."""
+
+    value: float
+    gradient: Floats
+
+
+@dataclass(frozen=True)
+class Bins:
+    """One channel where it is finite. Without a covariance, the bins are independent."""
+
+    velocity: Floats
+    value: Floats
+    error: Floats
+    covariance: Floats | None
+    has_errors: bool
+
+    def spread(self, gradient: Floats) -> float:
+        """The standard deviation of a quantity with this derivative by each bin."""
+        if self.covariance is None:
+            return float(np.linalg.norm(gradient * self.error))
+        return float(np.sqrt(max(gradient @ self.covariance @ gradient, 0.0)))
+
+    def inside(self, window: tuple[float, float]) -> Flags:
+        """The bins of a window, with both limits, even if rounding has moved a bin past one."""
+        slack = 1e-6 * np.diff(self.velocity).min()
+        return (self.velocity >= window[0] - slack) & (self.velocity <= window[1] + slack)
+
+    def trapezoid(self, window: tuple[float, float]) -> Floats:
+        """The weight of each bin, in km/s, in an integral over the window."""
+        inside = self.inside(window)
+        half_steps = np.diff(self.velocity) * (inside[1:] & inside[:-1]) / 2
+        return np.append(half_steps, 0.0) + np.append(0.0, half_steps)
+
+
+def usable_bins(profile: Profile, name: str, independent: bool = False) -> Bins | None:
+    """A channel without its bad bins, or None if fewer than three are left."""
+    channel = profile[name]
+    has_errors = bool((channel.error > 0).any())
+    error = channel.error if has_errors else np.full(channel.error.size, _MODEL_ERROR)
+    good = (np.abs(channel.value) < _LARGEST) & (error > 1 / _LARGEST) & (error < _LARGEST)
+    if good.sum() < 3:
+        return None
+    covariance = channel.covariance if has_errors and not independent else None
+    if covariance is not None and not good.all():
+        covariance = covariance[np.ix_(good, good)]
+    if covariance is not None and not np.isfinite(covariance).all():
+        covariance = None
+    return Bins(profile.velocity[good], channel.value[good], error[good], covariance, has_errors)

@@ -1,0 +1,57 @@
+"""The χ² test for a polarization signature, and its verdict."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from jlsd.measurement.bins import Bins
+
+DEFINITE = 1e-5
+MARGINAL = 1e-3
+# Regularisation all but removes the noise from the fastest modes; rounding would rule them.
+_SMALLEST_MODE = 1e-6
+
+
+def log10_false_alarm(channel: Bins, window: tuple[float, float]) -> float | None:
+    """log₁₀ of the chance that noise departs this far from a constant inside the window."""
+    inside = channel.inside(window)
+    if inside.sum() < 2 or not channel.has_errors:
+        return None
+    error = channel.error[inside]
+    data, constant = channel.value[inside] / error, 1 / error
+    if channel.covariance is not None:
+        correlation = channel.covariance[np.ix_(inside, inside)] / np.outer(error, error)
+        variance, modes = np.linalg.eigh(correlation)
+        kept = variance > _SMALLEST_MODE * abs(variance[-1])
+        whiten = modes[:, kept] / np.sqrt(variance[kept])
+        data, constant = data @ whiten, constant @ whiten
+    if data.size < 2:
+        return None
+    residual = data - constant * (constant @ data) / (constant @ constant)
+    return log_chi2_survival(float(residual @ residual), data.size - 1) / math.log(10)
+
+
+def log_chi2_survival(chi2: float, freedom: int) -> float:
+    """ln P(χ² ≥ chi2), from the finite series for whole degrees of freedom.
+
+    SciPy's ``chi2.logsf`` underflows to −inf for the signatures of strongly magnetic stars.
+    """
+    x = chi2 / 2
+    if x <= 0:
+        return 0.0
+    powers = np.arange(freedom % 2 / 2, freedom / 2 - 0.25)
+    terms = [power * math.log(x) - x - math.lgamma(power + 1) for power in powers]
+    if freedom % 2 and x < 500:
+        terms.append(math.log(math.erfc(math.sqrt(x))))
+    elif freedom % 2:
+        terms.append(-x - math.log(math.pi * x) / 2 + math.log1p((0.75 / x - 0.5) / x))
+    return min(float(np.logaddexp.reduce(terms)), 0.0)
+
+
+def verdict(fap: float | None, null_faps: Iterable[float | None]) -> str | None:
+    if fap is None:
+        return None
+    if any(null is not None and null < MARGINAL for null in null_faps):
+        return "spurious"
+    return "definite" if fap < DEFINITE else "marginal" if fap < MARGINAL else "none"

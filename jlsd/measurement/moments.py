@@ -1,0 +1,53 @@
+"""Integrals over the line. Each carries its derivative by I, through the continuum too."""
+
+import math
+
+from jlsd.measurement.bins import Bins, Estimate
+from jlsd.records import Norm
+from jlsd.records.units import LIGHT_SPEED, ZEEMAN_CONSTANT
+
+Window = tuple[float, float]
+
+
+def line_area(intensity: Bins, window: Window, continuum: Estimate) -> Estimate:
+    """∫(Ic − I) dv."""
+    dv = intensity.trapezoid(window)
+    return Estimate(dv @ (continuum.value - intensity.value), dv.sum() * continuum.gradient - dv)
+
+
+def equivalent_width(area: Estimate, continuum: Estimate) -> Estimate:
+    """∫(1 − I/Ic) dv."""
+    width = area.value / continuum.value
+    return Estimate(width, (area.gradient - width * continuum.gradient) / continuum.value)
+
+
+def line_centroid(intensity: Bins, window: Window, continuum: Estimate, area: Estimate) -> Estimate:
+    """∫v (Ic − I) dv / ∫(Ic − I) dv."""
+    dv = intensity.trapezoid(window)
+    centroid = (dv * intensity.velocity) @ (continuum.value - intensity.value) / area.value
+    lever = dv * (intensity.velocity - centroid) / area.value
+    return Estimate(centroid, lever.sum() * continuum.gradient - lever)
+
+
+def longitudinal_field(
+    circular: Bins, intensity: Bins, window: Window, center: Estimate, area: Estimate, norm: Norm
+) -> tuple[float, float]:
+    """⟨Bz⟩ and its error in gauss, from the first moment of V or of a null."""
+    dv = circular.trapezoid(window)
+    factor = -1 / (ZEEMAN_CONSTANT * LIGHT_SPEED * norm.wavelength * norm.lande * area.value)
+    by_circular = factor * dv * (circular.velocity - center.value)
+    field = by_circular @ circular.value
+    by_intensity = -field / area.value * area.gradient
+    by_intensity -= factor * (dv @ circular.value) * center.gradient
+    return field, math.hypot(circular.spread(by_circular), intensity.spread(by_intensity))
+
+
+def net_polarization(
+    linear: Bins, intensity: Bins, window: Window, area: Estimate, mean_weight: float
+) -> tuple[float, float]:
+    """⟨w⟩ ∫Q dv / ∫(Ic − I) dv and its error, for Q or U."""
+    by_linear = mean_weight * linear.trapezoid(window) / area.value
+    net = by_linear @ linear.value
+    return net, math.hypot(
+        linear.spread(by_linear), intensity.spread(net / area.value * area.gradient)
+    )

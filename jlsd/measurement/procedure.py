@@ -1,0 +1,249 @@
+"""Measure a profile: choose the window and the continuum, then take every moment."""
+
+import sys
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from jlsd.measurement import moments
+from jlsd.measurement.bins import Bins, Estimate, usable_bins
+from jlsd.measurement.detection import log10_false_alarm, verdict
+from jlsd.measurement.gaussian import fit_gaussian
+from jlsd.measurement.moments import Window
+from jlsd.measurement.result import Measurement
+from jlsd.measurement.window import continuum_level, find_window
+from jlsd.records import JlsdError, Profile
+from jlsd.records.errors import announce
+from jlsd.records.observation import NULLS
+from jlsd.records.units import as_floats, as_number
+
+# A ratio to the line's area means nothing unless the area is this many errors above zero.
+_AREA_SIGNIFICANCE = 2.0
+
+
+def measure(
+    profile: Profile,
+    *,
+    window: Any = None,
+    center: Any = None,
+    continuum: float | None = None,
+    independent_bins: bool = False,
+) -> Measurement:
+    """Measure velocity, equivalent width, ⟨Bz⟩, net linear polarization and detection.
+
+    Args:
+        profile: ⟨Bz⟩ needs its ``norm``.
+        window: (start, stop) of the line in km/s, both included. Found from I by default.
+        center: km/s about which ⟨Bz⟩ is taken. The centroid of I by default.
+        continuum: The level of I beside the line. Measured by default.
+        independent_bins: Ignore the covariance between bins, as other LSD codes do.
+    """
+    result = take_measurement(
+        profile,
+        window=window,
+        center=center,
+        continuum=continuum,
+        independent_bins=independent_bins,
+    )
+    announce(result.warnings)
+    return result
+
+
+def take_measurement(
+    profile: Profile,
+    *,
+    window: Any = None,
+    center: Any = None,
+    continuum: float | None = None,
+    independent_bins: bool = False,
+) -> Measurement:
+    """Like ``measure``, but the warnings are only collected."""
+    if not isinstance(profile, Profile):
+        raise JlsdError(
+            f"measure needs a Profile, not a {type(profile).__name__}; "
+            "get one from deconvolve or read_profile."
+        )
+    window = None if window is None else checked_window(window)
+    center = None if center is None else as_number(center, "center", "km/s")
+    if continuum is not None and not 1e-30 < as_number(continuum, "continuum") < 1e30:
+        raise JlsdError(f"continuum is {continuum}; give the level of I beside the line, near 1.")
+    sheet = _Sheet(profile)
+    sheet.take_channels(independent_bins)
+    if "I" in sheet.channels and (located := sheet.locate(window, continuum)):
+        window, level = located
+        sheet.detect(window)
+        sheet.integrate(window, level, center)
+    return Measurement(
+        stokes=profile.stokes,
+        notes=tuple(sheet.notes),
+        warnings=tuple(dict.fromkeys(sheet.warnings)),
+        **sheet.values,
+    )
+
+
+def checked_window(window: Any) -> Window:
+    limits = as_floats(window, "window", "km/s")
+    if limits.shape != (2,) or not np.isfinite(limits).all() or limits[0] >= limits[1]:
+        raise JlsdError(f"window cannot be {window!r}; give two velocities, the lower first.")
+    return float(limits[0]), float(limits[1])
+
+
+@dataclass
+class _Sheet:
+    """The values of a Measurement as they are filled in."""
+
+    profile: Profile
+    channels: dict[str, Bins] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def take_channels(self, independent: bool) -> None:
+        for name, channel in self.profile.channels.items():
+            bins = usable_bins(self.profile, name, independent)
+            if bins is None:
+                self.warnings.append(f"{name} has under three usable bins, and is not measured.")
+                continue
+            self.channels[name] = bins
+            if lost := channel.value.size - bins.value.size:
+                self.warnings.append(f"{lost} bins of {name} lack a value or an error; left out.")
+            if not bins.has_errors:
+                self.notes.append(f"{name} has no errors, so what is measured on it has none.")
+            elif bins.covariance is None and channel.regularize:
+                self.warnings.append(
+                    "The profile is regularised but its bins are taken as independent, so errors "
+                    "and false-alarm probabilities are wrong; a .fits profile keeps the covariance."
+                )
+        known = [bins.covariance is not None for bins in self.channels.values() if bins.has_errors]
+        if not independent and not all(known):
+            self.notes.append("The profile has no covariance, so bins are taken as independent.")
+
+    def locate(self, given: Window | None, level: float | None) -> tuple[Window, Estimate] | None:
+        """The line window, cut to the grid, and the continuum."""
+        intensity = self.channels["I"]
+        low, high = intensity.velocity[[0, -1]]
+        grid = f"{low:g} to {high:g} km/s"
+        found = find_window(intensity) if given is None or level is None else None
+        window = given or found
+        if window is None:
+            self.warnings.append(
+                f"No line stands out in I from {grid}, so nothing is measured; check the mask "
+                "and the velocity range, or give the line's window (--window)."
+            )
+            return None
+        inside = intensity.inside(window)
+        if given and inside.sum() < 3:
+            raise JlsdError(
+                f"The window {given[0]:g} to {given[1]:g} km/s holds {inside.sum()} bins of a "
+                f"profile that runs from {grid}; give one that holds three or more."
+            )
+        if not given and (window[0] < low or window[1] > high):
+            self.warnings.append(
+                f"The line reaches the end of the grid ({grid}), which biases every "
+                "measurement; deconvolve over a wider velocity range."
+            )
+        if level is None:
+            clear = ~intensity.inside(found) if found else ~inside
+            beside = clear & ~inside if (clear & ~inside).sum() >= 2 else clear
+            continuum = continuum_level(intensity, beside)
+            if beside.sum() < 2:
+                self.warnings.append(
+                    "No bins lie beside the line, so the higher end of the grid stands in for "
+                    "the continuum; give the true level (--continuum)."
+                )
+            if not given:
+                self._look_for_another(intensity, window, continuum.value)
+        else:
+            continuum = Estimate(float(level), np.zeros(inside.size))
+        window = float(max(window[0], low)), float(min(window[1], high))
+        self.values.update(window_start=window[0], window_stop=window[1], continuum=continuum.value)
+        return window, continuum
+
+    def _look_for_another(self, intensity: Bins, window: Window, level: float) -> None:
+        """Warn of a second line of at least a quarter of the depth, as a binary star has."""
+        inside = intensity.inside(window)
+        filled = np.where(inside, level, intensity.value)
+        if level - filled.min() < (level - intensity.value[inside].min()) / 4:
+            return
+        other = find_window(replace(intensity, value=filled))
+        if other and not window[0] < (middle := sum(other) / 2) < window[1]:
+            self.warnings.append(
+                f"There is another line near {middle:.0f} km/s. Only the strongest is "
+                "measured; choose the other by its window (--window)."
+            )
+
+    def detect(self, window: Window) -> None:
+        for name, bins in self.channels.items():
+            logarithm = None if name == "I" else log10_false_alarm(bins, window)
+            if logarithm is None:
+                continue
+            prefixes = [""] * (name == self.profile.stokes) + [f"{name.lower()}_"] * (name != "V")
+            for prefix in prefixes:
+                self.values[f"{prefix}log10_fap"] = logarithm
+                self.values[f"{prefix}fap"] = max(10**logarithm, sys.float_info.min)
+        nulls = [self.values.get(f"{name.lower()}_fap") for name in NULLS]
+        self.values["detection"] = verdict(self.values.get("fap"), nulls)
+
+    def integrate(self, window: Window, continuum: Estimate, center: float | None) -> None:
+        intensity = self.channels["I"]
+        if continuum.value <= 1e-30:
+            self.warnings.append("The continuum of I is not above zero, so no moment is taken.")
+            return
+        area = moments.line_area(intensity, window, continuum)
+        ew = moments.equivalent_width(area, continuum)
+        self._record_intensity("ew", ew)
+        if area.value <= _AREA_SIGNIFICANCE * intensity.spread(area.gradient):
+            self.warnings.append(
+                "The window holds no significant absorption, so there is no velocity, "
+                "⟨Bz⟩ or net polarization; check the window and the continuum."
+            )
+            return
+        centroid = moments.line_centroid(intensity, window, continuum, area)
+        self._record_intensity("centroid", centroid)
+        if gaussian := fit_gaussian(intensity, window, continuum, centroid.value, ew.value):
+            for key, estimate in zip(("depth", "rv", "fwhm"), gaussian, strict=True):
+                self._record_intensity(key, estimate)
+        else:
+            self._record_intensity("rv", centroid)
+            self.warnings.append("No resolved Gaussian fits the line, so rv is its centroid.")
+        origin = centroid if center is None else Estimate(center, np.zeros(intensity.value.size))
+        self.values["center"] = float(origin.value)
+        self._fields(window, origin, area)
+        self._net_polarizations(window, area)
+
+    def _fields(self, window: Window, center: Estimate, area: Estimate) -> None:
+        if self.profile.stokes != "V":
+            return
+        if self.profile.norm is None:
+            self.warnings.append(
+                "⟨Bz⟩ needs the normalisation, which the profile does not state; give "
+                "--norm-wavelength and --norm-lande, or read_profile(path, norm=Norm(...))."
+            )
+            return
+        for name, key in (("V", "bz"), ("N1", "n1_bz"), ("N2", "n2_bz")):
+            if bins := self.channels.get(name):
+                value, error = moments.longitudinal_field(
+                    bins, self.channels["I"], window, center, area, self.profile.norm
+                )
+                self._record(key, value, error if bins.has_errors else None)
+
+    def _net_polarizations(self, window: Window, area: Estimate) -> None:
+        for name in "QU":
+            if bins := self.channels.get(name):
+                weight = self.profile.mean_lines.get("weight", {}).get(name)
+                if weight is None:
+                    weight = 1.0
+                    self.notes.append(f"The mean line weight of {name} is unknown; taken as 1.")
+                value, error = moments.net_polarization(
+                    bins, self.channels["I"], window, area, weight
+                )
+                self._record(f"net_{name.lower()}", value, error if bins.has_errors else None)
+
+    def _record_intensity(self, key: str, estimate: Estimate) -> None:
+        intensity = self.channels["I"]
+        error = intensity.spread(estimate.gradient) if intensity.has_errors else None
+        self._record(key, estimate.value, error)
+
+    def _record(self, key: str, value: float, error: float | None) -> None:
+        self.values.update({key: float(value) + 0.0, f"{key}_error": error})
