@@ -1,0 +1,75 @@
+"""Mask files: Donati masks and other plain lists, VALD line lists, and our own table."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+from jlsd.formats.container import FilePath, is_fits_name, naming_damage
+from jlsd.formats.masks import donati, plain, table, vald
+from jlsd.formats.masks.lines import build_mask, parse_unit
+from jlsd.formats.source import open_source
+from jlsd.records import JlsdError, Mask
+from jlsd.records.errors import announce, check_choice
+from jlsd.records.units import MEDIA
+
+__all__ = ["load_mask", "read_mask", "write_mask"]
+
+
+def read_mask(
+    path: FilePath,
+    *,
+    medium: str | None = None,
+    wavelength_unit: str | None = None,
+    keep: str | Iterable[str] = (),
+) -> Mask:
+    """Read a Donati mask, a VALD "extract stellar" list or a mask table, gzipped or not.
+
+    Args:
+        path: The file. Its format is recognised by content.
+        medium: "air", "vacuum" or "unknown": what the file's wavelengths are, in place of what it
+            states or suggests. To convert them, use ``Mask.to_medium``.
+        wavelength_unit: "nm", "angstrom" or "um", likewise.
+        keep: "hydrogen", "molecules" or both: lines of a VALD list that are otherwise left out.
+    """
+    mask = load_mask(path, medium=medium, wavelength_unit=wavelength_unit, keep=keep)
+    announce(mask.warnings)
+    return mask
+
+
+def load_mask(
+    path: FilePath,
+    *,
+    medium: str | None = None,
+    wavelength_unit: str | None = None,
+    keep: str | Iterable[str] = (),
+) -> Mask:
+    """:func:`read_mask`, with the warnings only collected."""
+    if medium is not None:
+        check_choice("The mask's medium", medium, MEDIA)
+    unit = None if wavelength_unit is None else parse_unit(wavelength_unit)
+    keep = [keep] if isinstance(keep, str) else list(keep)
+    for kind in keep:
+        check_choice("keep", kind, vald.LEFT_OUT)
+    source = open_source(path)
+    with naming_damage(source.name, "mask"):
+        if table.recognises(source):
+            lines = table.read(source)
+        elif vald.recognises(source):
+            lines = vald.read(source, keep)
+        else:
+            lines = plain.read(source)
+        return replace(build_mask(source, lines, medium, unit), source=source.name)
+
+
+def write_mask(mask: Mask, path: FilePath) -> None:
+    """Write a table if the name ends in .ecsv or .fits, and otherwise a Donati mask."""
+    if not (len(mask) or mask.unused):
+        raise JlsdError(f"{path}: not written, since the mask has no lines; select more of them.")
+    if is_table_name(path):
+        table.write(mask, path)
+    else:
+        announce(donati.write(mask, path))
+
+
+def is_table_name(path: FilePath) -> bool:
+    return is_fits_name(path) or os.fspath(path).lower().removesuffix(".gz").endswith(".ecsv")

@@ -1,0 +1,61 @@
+"""Write Donati masks. :mod:`jlsd.formats.masks.plain` reads them."""
+
+import numpy as np
+
+from jlsd.formats.container import FilePath, write_bytes
+from jlsd.formats.masks.lines import guess_unit, with_unused
+from jlsd.formats.masks.medium import guess_medium
+from jlsd.formats.tags import format_tags
+from jlsd.records import Mask
+from jlsd.records.units import Floats
+
+VERSION = 1
+
+UNKNOWN_EXCITATION = -1.0
+_UNKNOWN_LANDE = 99.0
+
+
+def _format(column: Floats, digits: int, fewest: int, most: int) -> str:
+    """The customary number of decimals, or more where that would round the values."""
+    exact = (n for n in range(fewest, most) if np.abs(column.round(n) - column).max() < 1e-11)
+    decimals = next(exact, most)
+    return f"%{digits + 1 + decimals}.{decimals}f"
+
+
+def write(mask: Mask, path: FilePath) -> list[str]:
+    """Write the file, and return warnings."""
+    whole, use = with_unused(mask)
+    lande = np.nan_to_num(whole.lande, nan=_UNKNOWN_LANDE)
+    excitation = np.nan_to_num(whole.excitation, nan=UNKNOWN_EXCITATION)
+    rows = np.column_stack(
+        [whole.wavelength, np.nan_to_num(whole.species), whole.depth, excitation, lande, use]
+    )
+    formats = (
+        _format(whole.wavelength, 4, 4, 8),
+        "%6.2f",
+        _format(whole.depth, 2, 3, 8),
+        "%6.3f",
+        _format(lande, 2, 3, 6),
+        " %d\n",
+    )
+    header = str(len(whole))
+    # The bare count is what other codes expect, so more is said only where a guess would fail.
+    plain = guess_medium(whole)[0] == mask.medium == "air"
+    if not plain or guess_unit(whole.wavelength) != "nm":
+        header += f" # {format_tags('mask', VERSION, {'medium': mask.medium, 'unit': 'nm'})}"
+    row = " ".join(formats)
+    ordered = rows[np.argsort(whole.wavelength, kind="stable")].tolist()
+    write_bytes(path, f"{header}\n{''.join(row % tuple(line) for line in ordered)}".encode())
+
+    doubts = []
+    if mask.weights or np.isfinite(mask.equivalent_width).any():
+        doubts.append(
+            f"{path}: a Donati mask has no place for equivalent widths or own weights; "
+            "name it .ecsv or .fits to keep them."
+        )
+    if unknown := np.count_nonzero(np.isnan(mask.lande)):
+        doubts.append(
+            f"{path}: {unknown:,} lines have 99 for an unknown Landé factor. jlsd uses them for "
+            "I only, but LSDpy takes 99 as a number."
+        )
+    return doubts

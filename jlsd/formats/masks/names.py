@@ -1,0 +1,73 @@
+"""The names that people give to a mask's columns, and to species."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from jlsd.formats.masks.lines import WEIGHT, find_unit
+from jlsd.records.atoms import species_code
+from jlsd.records.mask import COLUMN_UNITS
+from jlsd.records.units import Floats
+
+_ALIASES = {
+    "wavelength": "wl wave wavelengths lambda lam λ wvl awav",
+    "depth": "d depths linedepth centraldepth contrast",
+    "residual": "residualintensity residualflux",
+    "lande": "landé g geff glande landeg landefactor landeeff",
+    "species": "element elem ion specion code",
+    "excitation": "excit excite elow ep chi excitationpotential",
+    "equivalent_width": "ew",
+    "use": "iuse flag used useflag",
+}
+_COLUMNS = {
+    **{name.replace("_", ""): name for name in (*COLUMN_UNITS, *_ALIASES)},
+    **{alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()},
+    **{f"weight{stokes.lower()}": WEIGHT + stokes for stokes in "IVQU"},
+}
+_MEDIA = {"air": "air", "awav": "air", "vac": "vacuum", "vacuum": "vacuum"}
+_STAGES = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
+_SPECIES = re.compile(r"([A-Z][a-z]?)(?:[\s_]*(\d\d?)|(?:[\s_]+|(?<=[a-z]))([IVX]+))?")
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.lower())
+
+
+def column_meaning(name: str) -> str | None:
+    """Which of a mask's columns a heading such as "WL_air (Å)" names, if any."""
+    words = _words(re.sub(r"[(\[].*", "", name))
+    while len(words) > 1 and (words[-1] in (*_MEDIA, "ev") or find_unit(words[-1])):
+        words.pop()
+    return _COLUMNS.get("".join(words))
+
+
+def find_columns(names: Sequence[str]) -> dict[str, int]:
+    """The first column with each meaning; none unless wavelength and strength are among them."""
+    meanings = [column_meaning(name) for name in names]
+    found = {meaning: meanings.index(meaning) for meaning in meanings if meaning}
+    return found if "wavelength" in found and found.keys() & {"depth", "residual"} else {}
+
+
+def stated_scale(name: str) -> tuple[str | None, str | None]:
+    """The unit and the medium in the heading of a wavelength column."""
+    words = _words(name)
+    return (
+        next(filter(None, map(find_unit, words)), None),
+        next(filter(None, map(_MEDIA.get, words)), None),
+    )
+
+
+@lru_cache(maxsize=4096)
+def _code(label: str) -> float:
+    found = _SPECIES.fullmatch(label.strip())
+    if not found:
+        return 0.0
+    stage = _STAGES.index(found[3]) + 1 if found[3] in _STAGES else int(found[2] or 1)
+    return species_code(found[1], max(stage, 1))
+
+
+def species_codes(labels: Iterable[str]) -> Floats:
+    """Z + charge/100 for labels like "Fe 2", "Fe II" or "Fe"; 0 for molecules and the rest."""
+    return np.array([_code(label) for label in labels], dtype=np.float64)

@@ -1,0 +1,198 @@
+"""VALD3 "extract stellar" line lists, long and short."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jlsd.formats.masks.lines import WAVENUMBER, Lines, find_unit
+from jlsd.formats.masks.names import species_codes
+from jlsd.formats.source import Source
+from jlsd.records.atoms import UNKNOWN_LANDE, atomic_number, effective_lande
+from jlsd.records.coupling import level_lande
+from jlsd.records.units import Floats
+
+LEFT_OUT = {"hydrogen": 1, "molecules": 0}
+"""Lines that are unlike the rest, by the atomic number that their species code gives."""
+
+# Where each quantity is among the numbers that follow the species.
+_LONG = {
+    "wavelength": 0,
+    "excitation": 2,
+    "j_lower": 3,
+    "j_upper": 5,
+    "g_lower": 6,
+    "g_upper": 7,
+    "lande": 8,
+    "depth": 12,
+}
+_SHORT = {"wavelength": 0, "excitation": 1, "lande": 7, "depth": 8}
+_WAVENUMBERS_PER_EV = 8065.543937
+
+_HEADING = re.compile(r"^\W{0,80}(?:Spec|Elm)\W+Ion\W+WL.*", re.MULTILINE)
+_SCALE = re.compile(r"WL_?(air|vac)?\W{0,3}?\(([^)]*)\)")
+_ENERGY = re.compile(r"(?:E_low|Excit)\W{0,3}?\(([^)]*)\)")
+_ROW = re.compile(r"""[\s"]*'?([A-Z][A-Za-z\d]{0,7} +\d\d?)['" ]*([,;\t])(.*)""")
+_MODEL = re.compile(r"""[\s"]*'?(?:[^\s',]+'[",;\s]*$|H ?:)""")
+_COUNT = re.compile(r"^\W*(?:\d+[.,]\d+\W+){2}(\d+)\W.*Wavelength\W+region", re.MULTILINE)
+_BARE_ROW = re.compile(r"^'[A-Z]\w{0,7} \d\d?', *\d+\.\d+,(?:[^,\n]*,){7}", re.MULTILINE)
+
+
+@dataclass
+class _Rows:
+    species: list[str] = field(default_factory=list)
+    values: list[list[float]] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+    # The lines of text under each row: in a long list, two terms and the references.
+    below: list[list[str]] = field(default_factory=list)
+    ended: bool = False
+
+
+def recognises(source: Source) -> bool:
+    start = source.text[:20_000]
+    return bool(_HEADING.search(start) or _BARE_ROW.search(start))
+
+
+def _number(text: str) -> float:
+    text = text.strip(' \t"')
+    if not text.strip("*"):
+        return np.nan
+    return float(text.replace(",", ".").replace("D", "e").replace("d", "e"))
+
+
+def _values(source: Source, number: int, parts: list[str], count: int) -> list[float]:
+    # VALD ends the depth with a comma, so a row that ends in fewer digits was cut.
+    if len(parts) < count or (len(parts) == count and not re.search(r"[.,]\d{3}", parts[-1])):
+        raise source.error(
+            "the row is incomplete, so the list is truncated or damaged; "
+            "fetch it again, or delete that line.",
+            number,
+        )
+    try:
+        return list(map(float, parts[:count]))
+    except ValueError:
+        pass
+    try:
+        return list(map(_number, parts[:count]))
+    except ValueError as error:
+        raise source.error(f"{error}; correct the line, or delete it.", number) from None
+
+
+def _read_rows(source: Source, start: int, count: int) -> _Rows:
+    rows = _Rows()
+    first = source.text.count("\n", 0, start) + 1
+    for number, line in enumerate(source.text[start:].split("\n"), first):
+        if row := _ROW.match(line):
+            rows.species.append(row[1])
+            rows.values.append(_values(source, number, row[3].split(row[2]), count))
+            rows.numbers.append(number)
+            rows.below.append([])
+            rows.ended = False
+        elif rows.ended or line.lstrip().startswith("#") or not line.strip(' \t,;"'):
+            if rows.ended and (heading := _HEADING.match(line)):
+                raise source.error(
+                    f"a second list starts here ({heading[0].split()[2]}); give one list a file.",
+                    number,
+                )
+        elif _MODEL.match(line):
+            rows.ended = True
+        elif len(re.findall(r"\d[.,]\d+\s*[,;\t]", line)) > 4:
+            raise source.error("the row does not start with a species like 'Fe 1'.", number)
+        elif rows.below:
+            rows.below[-1].append(line.strip(" \t'\",;"))
+    if not rows.values:
+        raise source.error("this VALD list holds no lines; ask for a wider range or lower depth.")
+    return rows
+
+
+def _estimate_lande(columns: dict[str, Floats], below: list[list[str]]) -> int:
+    """Fill in unknown Landé factors from the levels' terms; return how many lines gain one."""
+    for level, side in enumerate(("lower", "upper")):
+        g, j = columns[f"g_{side}"], columns[f"j_{side}"]
+        for row in np.flatnonzero(~(np.abs(g) < UNKNOWN_LANDE)):
+            # With a term line missing, there is no telling which level the other belongs to.
+            terms = below[row]
+            whole = len(terms) > 2 or (len(terms) == 2 and all(map(_is_term, terms)))
+            g[row] = level_lande(terms[level], float(j[row])) if whole else np.nan
+    levels = (columns[name] for name in ("j_lower", "j_upper", "g_lower", "g_upper"))
+    estimate = effective_lande(*levels)
+    missing = ~(np.abs(columns["lande"]) < UNKNOWN_LANDE)
+    columns["lande"][missing] = estimate[missing]
+    return int(np.count_nonzero(missing & np.isfinite(estimate)))
+
+
+def _is_term(line: str) -> bool:
+    return line[:3] in ("LS ", "JJ ", "JK ", "LK ")
+
+
+def _read_units(source: Source, heading: str, lines: Lines) -> None:
+    scale, energy = _SCALE.search(heading), _ENERGY.search(heading)
+    stated = scale[2] if scale else ""
+    lines.unit = WAVENUMBER if "cm" in stated else find_unit(stated)
+    if not (scale and energy and lines.unit and re.search("eV|cm", energy[1])):
+        raise source.error(
+            "the row of column names does not give known units, like WL_air(A) and E_low(eV); "
+            "restore VALD's own header."
+        )
+    lines.medium = {"air": "air", "vac": "vacuum"}.get(scale[1])
+    if "cm" in energy[1]:
+        lines.columns["excitation"] /= _WAVENUMBERS_PER_EV
+
+
+def _completeness(source: Source, header: str, rows: _Rows) -> list[str]:
+    held, doubts = len(rows.values), []
+    declared = _COUNT.search(header)
+    if "truncated" in header:
+        doubts.append(
+            f"VALD truncated this list, which ends at {rows.values[-1][0]:g}; "
+            "ask for the rest in another request"
+        )
+    elif declared and int(declared[1]) > held:
+        doubts.append(f"the header counts {int(declared[1]):,} lines but the list holds {held:,}")
+    if not rows.ended:
+        doubts.append(
+            f"the list stops at line {rows.numbers[-1]} without VALD's closing model name, "
+            "so it may be truncated"
+        )
+    return [f"{source.name}: {doubt}." for doubt in doubts]
+
+
+def read(source: Source, keep: Collection[str]) -> Lines:
+    heading = _HEADING.search(source.text)
+    if not heading:
+        raise source.error(
+            "this VALD list lacks the row of column names, which states the unit and the medium; "
+            "restore VALD's own header."
+        )
+    if "depth" not in heading[0]:
+        raise source.error(
+            'this VALD list has no line depths, as "extract all" and "extract element" lists do '
+            'not; request "extract stellar".'
+        )
+    long = re.search(r"J\W*lo", heading[0]) is not None
+    layout = _LONG if long else _SHORT
+    rows = _read_rows(source, heading.end(), layout["depth"] + 1)
+    values = np.array(rows.values).T
+    lines = Lines({name: values[k].copy() for name, k in layout.items()})
+    lines.columns["species"] = species_codes(rows.species)
+    _read_units(source, heading[0], lines)
+    lines.warnings += _completeness(source, source.text[: heading.start()], rows)
+
+    wanted = np.ones(len(rows.values), dtype=bool)
+    for kind, number in LEFT_OUT.items():
+        theirs = atomic_number(lines.columns["species"]) == number
+        if kind not in keep and theirs.any():
+            wanted &= ~theirs
+            lines.notes.append(
+                f"{np.count_nonzero(theirs):,} lines of {kind} are left out of the mask "
+                f"(--keep {kind} keeps them)."
+            )
+    if not wanted.any():
+        raise source.error("holds only lines of hydrogen or molecules; give --keep to use them.")
+    kept = np.flatnonzero(wanted)
+    lines.columns = {name: column[kept] for name, column in lines.columns.items()}
+    lines.numbers = [rows.numbers[row] for row in kept]
+    if long and (gained := _estimate_lande(lines.columns, [rows.below[row] for row in kept])):
+        lines.notes.append(f"{gained:,} Landé factors are estimated from the levels' terms.")
+    return lines

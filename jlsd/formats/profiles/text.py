@@ -1,0 +1,164 @@
+"""Donati's profile text: a title, a count, and rows of velocity with value and error pairs."""
+
+import re
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from jlsd.formats.container import FilePath, write_bytes
+from jlsd.formats.source import Source
+from jlsd.formats.tags import format_tags, parse_tags
+from jlsd.formats.text import TextTable, read_table
+from jlsd.records import Channel, JlsdError, Norm, Observation, Profile
+from jlsd.records.errors import MAX_UNKNOWNS
+from jlsd.records.observation import NULLS, POLARIZATIONS
+from jlsd.records.units import Floats
+
+VERSION = 1
+
+_NUMBER = r"""[\s,;"]*([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eEdD][-+]?\d+)?)"""
+_SETTINGS = ("mask", "strength")
+_NUMERIC_TAGS = ("time", "barycentric_correction")
+_TITLE = re.compile(r"\*\*\* ?(?:Reduced s|S)pectrum of +'?([^'\n]*)")
+
+
+def format_norm(norm: Norm) -> str:
+    return f"d={norm.depth!r} lande={norm.lande!r} wl={norm.wavelength!r}"
+
+
+def _slots(polarizations: str) -> list[str]:
+    """The channel of each pair of columns."""
+    return ["I", polarizations[0], *NULLS, *polarizations[1:]]
+
+
+def _title(profile: Profile, polarizations: str) -> str:
+    """specpolFlow rewrites all that follows "normalizing:" when it rescales, so that comes last."""
+    tags: dict[str, Any] = {"stokes": polarizations, **asdict(profile.observation)}
+    tags |= {key: profile.settings.get(key) for key in _SETTINGS}
+    tags["version"] = profile.version
+    norm = profile.norm
+    if norm and norm.second_order_lande != norm.lande * norm.lande:
+        tags["second_order_lande"] = norm.second_order_lande
+    if norm and norm.equivalent_width != Norm().equivalent_width:
+        tags["equivalent_width"] = norm.equivalent_width
+    title = f"*** {format_tags('profile', VERSION, tags)}"
+    return f"{title} normalizing: {format_norm(norm)}" if norm else title
+
+
+def write(profile: Profile, path: FilePath) -> list[str]:
+    """Write the file, and return warnings."""
+    polarizations = "".join(name for name in POLARIZATIONS if name in profile)
+    slots = _slots(polarizations or "V")
+    pairs = 1 + max(k for k, name in enumerate(slots) if name in profile)
+    columns = [profile.velocity]
+    # The format has no five-column form: a null of zeros with zero errors stands for none.
+    for name in slots[: 3 if pairs == 2 else pairs]:
+        absent = [np.zeros_like(profile.velocity)] * 2
+        columns += [profile[name].value, profile[name].error] if name in profile else absent
+    row = "%16.10f" + " % .16e" * (len(columns) - 1)
+    lines = [_title(profile, polarizations), f" {profile.velocity.size} {len(columns) - 1}"]
+    lines += [row % tuple(values) for values in np.column_stack(columns).tolist()]
+    write_bytes(path, "\n".join([*lines, ""]).encode("ascii"))
+    if len(polarizations) < 2:
+        return []
+    return [
+        f"{path}: holds Stokes {', '.join(polarizations)} in {len(columns)} columns, which only "
+        "jlsd reads; deconvolve one Stokes parameter at a time for other codes."
+    ]
+
+
+def _number(text: str) -> float:
+    return float(text.lower().replace(",", ".").replace("d", "e"))
+
+
+def _norm(name: str, header: str, tags: dict[str, str], doubts: list[str]) -> Norm | None:
+    # A title can gather several; the last is the one in force.
+    *before, stated = re.split(r"(?i)normali[sz]ing:", header)
+    found = [re.search(rf"\b{key}={_NUMBER}", stated) for key in ("d", "wl", "lande")]
+    if not before and not all(found):
+        return None
+    numbers = [_number(match[1]) for match in found if match]
+    if len(numbers) < 3 or not all(1e-12 < number < 1e12 for number in numbers):
+        doubts.append(f"{name}: the normalisation in the header is unreadable and is not used.")
+        return None
+    depth, wavelength, lande = numbers
+    if wavelength > 3000:
+        doubts.append(
+            f"{name}: the header's wl={wavelength:g} is taken as nm. If the mask was in Å, "
+            f"give the normalisation yourself, with wavelength {wavelength / 10:g}."
+        )
+    extra = {k: _number(tags[k]) for k in ("second_order_lande", "equivalent_width") if k in tags}
+    return Norm(depth, wavelength, lande, **extra)
+
+
+def _observation(header: str, tags: dict[str, str]) -> Observation:
+    facts: dict[str, Any] = {field.name: tags.get(field.name) for field in fields(Observation)}
+    facts |= {key: _number(tags[key]) for key in _NUMERIC_TAGS if key in tags}
+    if not tags and (title := _TITLE.search(header)):
+        facts["object"] = title[1].partition("normalizing:")[0].strip(' \t,;"') or None
+    return Observation(**facts)
+
+
+def _check_shape(source: Source, table: TextTable, most: int) -> None:
+    width, rows = table.columns.shape
+    if width % 2 == 0 or width > most:
+        raise source.error(
+            f"has {width} columns, so it is not a profile, which has velocity and then a value "
+            "and an error for each of I, V, N1 and N2 (3, 5, 7 or 9 columns)."
+        )
+    if not 2 <= rows <= MAX_UNKNOWNS:
+        raise source.error(
+            f"has {rows:,} rows, where a profile has 2 to {MAX_UNKNOWNS:,}; name a profile file."
+        )
+
+
+def _ascending(source: Source, table: TextTable) -> Floats:
+    velocity = table.columns[0]
+    if not (finite := np.isfinite(velocity)).all():
+        raise source.error("has no velocity; correct the line.", table.lines[np.argmin(finite)])
+    direction = 1 if velocity[-1] > velocity[0] else -1
+    if not (onward := np.diff(velocity) * direction > 0).all():
+        row = int(np.argmin(onward)) + 1
+        raise source.error(
+            f"the velocity {velocity[row]:g} is repeated or out of order; "
+            "a profile has one row for each velocity, in order.",
+            table.lines[row],
+        )
+    return np.ascontiguousarray(table.columns[:, ::direction])
+
+
+def read(source: Source, stokes: str | None) -> Profile:
+    table = read_table(source)
+    tags = parse_tags(source.name, table.header, "profile", VERSION)
+    stated = tags.get("stokes") or (stokes if stokes != "I" else None)
+    slots = _slots(stated or "V")
+    _check_shape(source, table, 1 + 2 * len(slots))
+    velocity, *columns = _ascending(source, table)
+    notes, doubts = list(table.notes), list(table.warnings)
+    channels = {}
+    for name, value, error in zip(slots, columns[::2], columns[1::2], strict=False):
+        if (error < 0).any():
+            raise JlsdError(f"the errors of {name} are negative in places; check the columns.")
+        # Other codes fill an absent channel with zeros, and some invent errors for it.
+        if name != "I" and not value.any() and not (tags and error.any()):
+            notes.append(f"The {name} columns hold only zeros, so that channel is absent.")
+            continue
+        if missing := np.count_nonzero(~np.isfinite(value) | ~np.isfinite(error)):
+            doubts.append(f"{source.name}: {name} has no value or error in {missing:,} bins.")
+        channels[name] = Channel(value, error)
+    if not stated and "V" in channels:
+        notes.append("The file does not name its Stokes parameter, which is taken as V.")
+    if not tags and not (np.abs(channels["I"].value - 1) < 0.5).any():
+        doubts.append(f"{source.name}: I is nowhere near 1, where a profile has its continuum.")
+    header = "\n".join(table.header)
+    return Profile(
+        velocity,
+        channels,
+        norm=_norm(source.name, header, tags, doubts),
+        observation=_observation(header, tags),
+        settings={key: tags[key] for key in _SETTINGS if key in tags},
+        version=tags.get("version"),
+        notes=tuple(notes),
+        warnings=tuple(doubts),
+    )
