@@ -36,13 +36,13 @@ _HOMES = {
     "prepare_spectrum": "preparation",
     "Measurement": "measurement",
     "measure": "measurement",
-    "cross_correlate": "deconvolution",
-    "deconvolve": "deconvolution",
-    "deconvolve_components": "deconvolution",
-    "deconvolve_many": "deconvolution",
-    "fit_depths": "deconvolution",
-    "line_weights": "deconvolution",
-    "model_spectrum": "deconvolution",
+    "cross_correlate": "deconvolution.single",
+    "deconvolve": "deconvolution.single",
+    "deconvolve_components": "deconvolution.single",
+    "deconvolve_many": "archive.many",
+    "fit_depths": "deconvolution.model",
+    "line_weights": "deconvolution.weights",
+    "model_spectrum": "deconvolution.model",
 }
 _PACKAGES = ("core", "synthesis")
 

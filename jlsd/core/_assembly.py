@@ -53,7 +53,7 @@ def assemble(
 
     def multiply(turn: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         index = part + turn * parts
-        rows = _scaled_rows(layout, weights, inverse_sigma, index)
+        rows = scaled_rows(layout, weights, inverse_sigma, index)
         values = chunk_of(layout, y, index)
         a = [jnp.matmul(block.T, block, precision=EXACT) for block in rows]
         b = [jnp.matmul(values[k], rows[group], precision=EXACT) for k, group in enumerate(groups)]
@@ -72,7 +72,7 @@ def assemble(
     return a + more_a, b + more_b
 
 
-def _scaled_rows(layout: Layout, weights: Array, inverse_sigma: Array, index: Array) -> Array:
+def scaled_rows(layout: Layout, weights: Array, inverse_sigma: Array, index: Array) -> Array:
     """One chunk of S·M, (groups, chunk, unknowns)."""
     sets, components, lines = weights.shape
     rows = rows_of(weights.reshape(-1, lines), narrowed(layout, index))
@@ -180,7 +180,7 @@ def _normal_matrix_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
     def change(index: Array) -> Array:
         rows, moved = jax.jvp(
-            lambda w, s: _scaled_rows(layout, w[None], s[None], index)[0],
+            lambda w, s: scaled_rows(layout, w[None], s[None], index)[0],
             (weights, inverse_sigma),
             tangents[1:],
         )

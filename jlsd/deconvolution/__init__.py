@@ -1,0 +1,1 @@
+"""Records in, a Profile out: line weights, clipping, regularisation and error scaling."""

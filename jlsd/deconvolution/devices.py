@@ -1,6 +1,8 @@
 """Which devices and cores are there to compute on."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -24,6 +26,13 @@ def find_devices(kind: str | None = None) -> list[Any]:
             'pip install "jax[cuda13]" (or "jax[cuda12]" for an older driver), which is what '
             "jlsd's extras cuda13 and cuda12 do; otherwise use --device cpu."
         ) from None
+
+
+@contextmanager
+def computing_on(device: Any) -> Iterator[None]:
+    """Float64 and a device for this thread alone, leaving JAX's global settings as they are."""
+    with jax.enable_x64(), jax.default_device(device):
+        yield
 
 
 def count_cores() -> int:

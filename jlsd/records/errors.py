@@ -16,10 +16,10 @@ class JlsdWarning(UserWarning):
     """Something was guessed or dropped that may change the result."""
 
 
-def announce(messages: Iterable[str]) -> None:
-    """Warn the caller of the public function that calls this one."""
+def announce(messages: Iterable[str], depth: int = 1) -> None:
+    """Warn the caller of the public function that is ``depth`` calls above this one."""
     for message in messages:
-        warnings.warn(message, JlsdWarning, stacklevel=3)
+        warnings.warn(message, JlsdWarning, stacklevel=depth + 2)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from jax.test_util import check_grads
-from tests.oracles import C, dense_matrix, dense_solve
 
 from jlsd import JlsdError, core
+from tests.oracles import C, dense_matrix, dense_solve
 
 VELOCITY = np.linspace(-30, 30, 31)
 

@@ -1,0 +1,131 @@
+"""Jitted steps for several channels at once, on arrays that are already in the layout's order.
+
+They serve the NumPy-level API, which needs no derivatives and can arrange its arrays on the host.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jlsd.core._assembly import assemble, scaled_rows
+from jlsd.core._factor import back_substitute, factor
+from jlsd.core._layout import Layout, chunk_of, chunks_above
+from jlsd.core._products import EXACT, product, transposed_product
+
+Groups = tuple[int, ...]
+"""The group of each channel. Channels with equal weights and errors share a group, and its A."""
+
+
+class System(NamedTuple):
+    layout: Layout
+    weights: Any  # (groups, components, padded lines)
+    inverse_sigma: Any  # (groups, rows); 0 drops a pixel
+    y: Any  # (channels, rows), divided by σ
+
+
+class Solution(NamedTuple):
+    profile: Any  # (channels, unknowns)
+    chi2: Any  # (channels,)
+    lower: Any  # (groups, unknowns, unknowns), the Cholesky factors
+    covariance: Any  # (groups, unknowns, unknowns)
+    freedom: Any  # (groups,)
+    ok: Any  # (groups,)
+
+
+@partial(jax.jit, static_argnames="groups")
+def partial_sums(system: System, part: Array, parts: Array, groups: Groups) -> tuple[Array, Array]:
+    """One thread's share of A and b."""
+    return assemble(*system, groups, part, parts)
+
+
+@partial(jax.jit, static_argnames=("groups", "bins"))
+def solve_sums(a: Array, b: Array, strength: Array | None, groups: Groups, bins: int) -> Solution:
+    """Solve with each group's Λ. ``chi2`` still lacks the sum of (y/σ)²."""
+    factors = [factor(a[k], bins, None if strength is None else strength[k]) for k in range(len(a))]
+    lower, *rest = (jnp.stack(parts) for parts in zip(*factors, strict=True))
+    profile, chi2 = _substitute(a, lower, b[:, None], groups)
+    return Solution(profile[:, 0], chi2[:, 0], lower, *rest)
+
+
+def _substitute(a: Array, lower: Array, b: Array, groups: Groups) -> tuple[Array, Array]:
+    """Z and zᵀ(Az − 2b) for b of shape (channels, spectra, unknowns)."""
+    z = jnp.stack([back_substitute(lower[group], b[k]) for k, group in enumerate(groups)])
+    az = jnp.stack([jnp.matmul(z[k], a[group], precision=EXACT) for k, group in enumerate(groups)])
+    return z, jnp.sum(z * (az - 2 * b), axis=-1)
+
+
+@partial(jax.jit, static_argnames="groups")
+def residuals(system: System, profile: Array, groups: Groups) -> Array:
+    """(Y − M·Z)/σ, (channels, rows)."""
+    layout, weights, inverse_sigma, y = system
+    profile = profile.reshape(len(groups), -1, layout.bins)
+    models = [product(weights[g], profile[k], layout) for k, g in enumerate(groups)]
+    return y - jnp.stack(models) * inverse_sigma[jnp.array(groups)]
+
+
+@partial(jax.jit, static_argnames="groups")
+def refine(system: System, found: Solution, b: Array, a: Array, groups: Groups) -> Solution:
+    """Correct a solution by its own residuals, which float32 needs, and take χ² from them."""
+    layout, weights, inverse_sigma, _ = system
+    left = residuals(system, found.profile, groups)
+    profile = []
+    for k, g in enumerate(groups):
+        z = found.profile[k]
+        unexplained = transposed_product(weights[g], left[k] * inverse_sigma[g], layout).ravel()
+        # At the solution, b − Az is the pull of the regularisation, which must stay.
+        pull = b[k] - jnp.matmul(a[g], z, precision=EXACT)
+        profile.append(z + back_substitute(found.lower[g], (unexplained - pull)[None])[0])
+    return found._replace(profile=jnp.stack(profile), chi2=jnp.sum(left**2, axis=-1))
+
+
+@partial(jax.jit, static_argnames="groups")
+def solve_stacked(systems: System, strength: Array | None, groups: Groups) -> Solution:
+    """Solve a batch in one program, which an accelerator runs without going back to the host."""
+
+    def solve(system: System) -> Solution:
+        a, b = assemble(*system, groups)
+        found = solve_sums(a, b, strength, groups, system.layout.bins)
+        return refine(system, found, b, a, groups)._replace(lower=None)
+
+    return jax.vmap(solve)(systems)
+
+
+@partial(jax.jit, static_argnames="groups")
+def solve_shared(
+    system: System, a: Array, lower: Array, fluxes: Array, groups: Groups
+) -> tuple[Array, Array, Array, Array]:
+    """Solve for spectra that share a system's pixels and errors, and so its factors.
+
+    Args:
+        fluxes: (channels, spectra, rows). The first channel is I, with its continuum at 1.
+
+    Returns:
+        Z, (channels, spectra, unknowns); χ² and the sum of (y/σ)², (channels, spectra); and each
+        spectrum's least I.
+    """
+    layout, weights, inverse_sigma, _ = system
+
+    def add(index: Array, sums: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        rows = scaled_rows(layout, weights, inverse_sigma, index)
+        flux, scale = chunk_of(layout, fluxes, index), chunk_of(layout, inverse_sigma, index)
+        y = [(flux[k] if k else 1 - flux[k]) * scale[g] for k, g in enumerate(groups)]
+        b = [jnp.matmul(y[k], rows[g], precision=EXACT) for k, g in enumerate(groups)]
+        total = jnp.stack([jnp.sum(values**2, axis=-1) for values in y])
+        return sums[0] + jnp.stack(b), sums[1] + total, jnp.minimum(sums[2], flux[0].min(axis=-1))
+
+    zeros = jnp.zeros((*fluxes.shape[:2], a.shape[-1]), a.dtype)
+    start = (zeros, zeros[..., 0], zeros[0, :, 0] + 1)
+    b, total, least = lax.fori_loop(0, chunks_above(layout, 0), add, start)
+    profile, change = _substitute(a, lower, b, groups)
+    return profile, total + change, total, least
+
+
+@jax.jit
+def isolated_weight(system: System) -> Array:
+    """What each row of A would sum to if no lines were blended, (groups, components, bins)."""
+    layout, weights, inverse_sigma, _ = system
+    pairs = zip(weights, inverse_sigma, strict=True)
+    return jnp.stack([transposed_product(w**2, s**2, layout) for w, s in pairs])

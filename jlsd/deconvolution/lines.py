@@ -1,0 +1,102 @@
+"""The lines of one or more masks, as every spectrum of one kind will need them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jlsd.deconvolution.settings import Settings
+from jlsd.deconvolution.weights import parameter_table, raw_weights
+from jlsd.records import JlsdError, Mask
+from jlsd.records.errors import MAX_LINES, check_limit
+from jlsd.records.units import Floats, convert_medium
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One mask. Its arrays are in the mask's own order."""
+
+    name: str
+    mask: Mask
+    place: NDArray[np.intp]  # of each line among the sorted lines of all components
+    raw: dict[str, Floats]  # unnormalised weights, by Stokes parameter
+    parameters: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    wavelength: Floats  # of all components, ascending, in the spectrum's medium
+    components: tuple[Component, ...]
+    stokes: tuple[str, ...]  # those that the masks can weight
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def arrange_lines(
+    masks: Mapping[str, Mask], medium: str, wanted: tuple[str, ...], settings: Settings
+) -> Lines:
+    """Sort and weight the lines for spectra in ``medium`` with the ``wanted`` Stokes parameters."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    # Masks in different media must meet in one, even if the spectrum's is not known.
+    known = [name for name in (medium, *(m.medium for m in masks.values())) if name != "unknown"]
+    common = known[0] if known else "unknown"
+    moved = [convert_medium(mask.wavelength, mask.medium, common) for mask in masks.values()]
+    wavelength = np.concatenate(moved)
+    check_limit("lines", wavelength.size, MAX_LINES, "raise the minimum depth")
+    order = np.argsort(wavelength, kind="stable")
+    places = np.split(np.argsort(order), np.cumsum([len(mask) for mask in masks.values()])[:-1])
+
+    components = []
+    for (name, mask), place in zip(masks.items(), places, strict=True):
+        raw = {s: raw_weights(mask, s, settings.strength, settings.linear_lande) for s in wanted}
+        table = parameter_table(mask, settings.linear_lande)
+        components.append(Component(name, mask, place, raw, table))
+        notes += [*mask.notes, *_weight_notes(mask, wanted, settings)]
+        warnings += mask.warnings
+        if "unknown" in (mask.medium, medium):
+            assumed = "the same medium" if common == "unknown" else common
+            (warnings if known else notes).append(
+                f"Spectrum ({medium}) and mask ({mask.medium}) are both taken to be in {assumed}. "
+                "If one is in air and one in vacuum, the profile is 83 km/s off: state the medium."
+            )
+        elif mask.medium != medium:
+            notes.append(f"The mask's wavelengths were converted from {mask.medium} to {medium}.")
+
+    stokes = tuple(s for s in wanted if s == "I" or all(c.raw[s].any() for c in components))
+    warnings += [
+        f"Stokes {name} is left out, because a mask gives it no weight; use one with Landé factors."
+        for name in wanted
+        if name not in stokes
+    ]
+    return Lines(wavelength[order], tuple(components), stokes, (*notes, *warnings), tuple(warnings))
+
+
+def _weight_notes(mask: Mask, wanted: tuple[str, ...], settings: Settings) -> list[str]:
+    notes = [
+        f"The mask's own {name} weights were used as they are; the stated normalisation, and so "
+        "a field strength, holds only if they follow it."
+        for name in wanted
+        if name in mask.weights
+    ]
+    computed = {name for name in wanted if name not in mask.weights}
+    unknown = np.isnan(mask.lande)
+    if computed - {"I"} and unknown.any():
+        notes.append(f"{unknown.sum():,} lines have no Landé factor and count for I only.")
+    triplets = np.isnan(mask.second_order_lande) & ~unknown
+    if computed & {"Q", "U"} and settings.linear_lande == "second-order" and triplets.any():
+        notes.append(f"{triplets.sum():,} lines lack their levels' J and g, so ḡ² stands in for Ḡ.")
+    return notes
+
+
+def checked_masks(masks: Mapping[str, Mask]) -> dict[str, Mask]:
+    if not isinstance(masks, Mapping) or not masks:
+        raise JlsdError("masks must map one or more names to masks, like {'Fe': iron}.")
+    for name, mask in masks.items():
+        if not isinstance(mask, Mask):
+            raise JlsdError(f"A mask is needed, not {type(mask).__name__}; see jlsd.read_mask.")
+        if not len(mask):
+            label = f"The component {name!r}" if name else mask.source or "The mask"
+            raise JlsdError(f"{label} has no lines in use; select or exclude fewer.")
+    return dict(masks)

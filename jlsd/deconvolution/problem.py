@@ -1,0 +1,228 @@
+"""The host step: choose the pixels of one spectrum and arrange them for the kernel."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jlsd.core._channels import Groups, System
+from jlsd.core._coverage import Coverage, Integers, cover, window_sums
+from jlsd.core._layout import aligned_empty, lay_out
+from jlsd.deconvolution.lines import Lines
+from jlsd.deconvolution.settings import Settings, bins_of, pixel_size
+from jlsd.deconvolution.weights import Means, divisor, mean_parameters, norm_from
+from jlsd.records import JlsdError, Norm, Spectrum
+from jlsd.records.errors import MAX_UNKNOWNS, check_limit
+from jlsd.records.observation import stokes_of
+from jlsd.records.units import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Rows of the system are the coverage's pixels, then padding."""
+
+    spectrum: Spectrum
+    lines: Lines
+    settings: Settings
+    velocity: Floats
+    pixel: float  # km/s
+    coverage: Coverage
+    channels: tuple[str, ...]
+    groups: Groups
+    group_stokes: tuple[str, ...]
+    system: System
+    dropped: Integers  # rows with no usable data
+    clipped: int
+    norms: tuple[Norm, ...]  # by component, like the next two
+    means: tuple[Means, ...]
+    seen: tuple[NDArray[np.bool_], ...]  # the lines with a pixel in use
+    warnings: tuple[str, ...]
+
+    @property
+    def used(self) -> int:
+        return self.coverage.pixels.size - self.dropped.size - self.clipped
+
+
+def failure(spectrum: Spectrum, message: str) -> JlsdError:
+    source = spectrum.observation.source
+    return JlsdError(f"{source}: {message}" if source else message)
+
+
+def same(first: Floats, second: Floats) -> bool:
+    """Whether two arrays hold the same bits, so that NaN equals NaN."""
+    if first is second:
+        return True
+    if first.shape != second.shape:
+        return False
+    a, b = first.view(np.int64), second.view(np.int64)
+    return np.array_equal(a[::1024], b[::1024]) and np.array_equal(a, b)
+
+
+def errors_of(spectrum: Spectrum) -> dict[str, Floats]:
+    assert spectrum.sigma is not None, "preparation gives every spectrum errors"
+    return spectrum.sigma
+
+
+def usable(spectrum: Spectrum, channels: tuple[str, ...], pixels: Integers) -> NDArray[np.bool_]:
+    """Which of some pixels are finite, with σ > 0 and I > 0, in every channel."""
+    good = spectrum["I"][pixels] > 0
+    with np.errstate(all="ignore"):
+        for name in channels:
+            scale = 1 / errors_of(spectrum)[name][pixels]
+            good &= (scale > 0) & np.isfinite((spectrum[name][pixels] * scale) ** 2 + scale**2)
+    return good
+
+
+def pose(spectrum: Spectrum, lines: Lines, settings: Settings, accelerator: bool) -> Problem:
+    """Set up the system of a spectrum that has been prepared."""
+    pixel = pixel_size(spectrum.wavelength)
+    try:
+        velocity = bins_of(settings.grid(pixel))
+        unknowns = velocity.size * len(lines.components)
+        check_limit("unknowns", unknowns, MAX_UNKNOWNS, "use fewer velocity bins or components")
+    except JlsdError as error:
+        raise failure(spectrum, str(error)) from None
+    coverage = cover(spectrum.wavelength, lines.wavelength, velocity)
+    if not coverage.pixels.size:
+        raise failure(spectrum, _no_overlap(spectrum, lines))
+    layout = lay_out(
+        coverage,
+        spectrum.wavelength,
+        lines.wavelength,
+        velocity,
+        nearest=settings.interpolation == "nearest",
+        accelerator=accelerator,
+    )
+
+    owners = {name: stokes_of(name, spectrum.channels) for name in spectrum.channels}
+    channels = tuple(name for name, stokes in owners.items() if stokes in lines.stokes)
+    empty = [name for name in channels[1:] if not _has_data(spectrum[name], coverage.pixels)]
+    channels = tuple(name for name in channels if not {name, owners[name]} & {*empty})
+    groups, leaders = _group(spectrum, channels, owners)
+    inverse_sigma, y, dropped = _arrange(spectrum, channels, groups, coverage.pixels, layout.rows)
+    if dropped.size == coverage.pixels.size:
+        raise failure(
+            spectrum,
+            f"None of the {dropped.size:,} pixels near the mask's lines is usable; a pixel needs "
+            "finite values, I > 0 and σ > 0. Check which columns were read, with jlsd info.",
+        )
+
+    group_stokes = tuple(owners[name] for name in leaders)
+    precision = _line_precision(coverage, inverse_sigma[0], lines.wavelength.size)
+    weights = np.zeros((len(leaders), len(lines.components), layout.line_wavelength.size))
+    norms, means = _weigh(weights, lines, group_stokes, precision, settings)
+    arrays = (array.astype(settings.precision, copy=False) for array in (weights, inverse_sigma, y))
+    return Problem(
+        spectrum=spectrum,
+        lines=lines,
+        settings=settings,
+        velocity=velocity,
+        pixel=pixel,
+        coverage=coverage,
+        channels=channels,
+        groups=groups,
+        group_stokes=group_stokes,
+        system=System(layout, *arrays),
+        dropped=dropped,
+        clipped=0,
+        norms=norms,
+        means=means,
+        seen=tuple(precision[component.place] > 0 for component in lines.components),
+        warnings=tuple(f"{name} has no finite value and is left out." for name in empty),
+    )
+
+
+def without_rows(problem: Problem, rows: NDArray[np.bool_]) -> Problem:
+    """The problem with more pixels clipped."""
+    layout, weights, inverse_sigma, y = problem.system
+    system = System(layout, weights, inverse_sigma * ~rows, y * ~rows)
+    return replace(problem, system=system, clipped=problem.clipped + int(rows.sum()))
+
+
+def _no_overlap(spectrum: Spectrum, lines: Lines) -> str:
+    known = spectrum.wavelength[np.isfinite(spectrum.wavelength)]
+    covers = f"{known.min():.6g} to {known.max():.6g} nm" if known.size else "no finite wavelength"
+    names = ", ".join(c.mask.source for c in lines.components if c.mask.source)
+    return (
+        f"No pixel lies near a line: the spectrum covers {covers}, and the mask "
+        f"{names + ' ' if names else ''}{lines.wavelength[0]:.6g} to {lines.wavelength[-1]:.6g} "
+        "nm. Use a mask for this range, and check the wavelength unit of both."
+    )
+
+
+def _has_data(values: Floats, pixels: Integers) -> bool:
+    return bool(np.isfinite(values[pixels[0]]) or np.isfinite(values[pixels]).any())
+
+
+def _group(
+    spectrum: Spectrum, channels: tuple[str, ...], owners: dict[str, str]
+) -> tuple[Groups, list[str]]:
+    """The group of each channel, and the first channel of each group."""
+    sigma, leaders, groups = errors_of(spectrum), [], []
+    for name in channels:
+        alike = (k for k in leaders if owners[k] == owners[name] and same(sigma[k], sigma[name]))
+        leader = next(alike, name)
+        if leader == name:
+            leaders.append(name)
+        groups.append(leaders.index(leader))
+    return tuple(groups), leaders
+
+
+def _arrange(
+    spectrum: Spectrum, channels: tuple[str, ...], groups: Groups, pixels: Integers, rows: int
+) -> tuple[Floats, Floats, Integers]:
+    """1/σ by group, Y/σ by channel, and the rows that are dropped from all of them."""
+    size, sigma = pixels.size, errors_of(spectrum)
+    inverse_sigma = aligned_empty((max(groups) + 1, rows), np.float64)
+    y = aligned_empty((len(channels), rows), np.float64)
+    inverse_sigma[:, size:] = y[:, size:] = 0
+    sound = True
+    with np.errstate(all="ignore"):
+        for k, (name, group) in enumerate(zip(channels, groups, strict=True)):
+            scale, values = inverse_sigma[group, :size], y[k, :size]
+            if k and sigma[name] is sigma["I"]:
+                scale[:] = inverse_sigma[0, :size]
+            else:
+                np.reciprocal(sigma[name].take(pixels, out=scale, mode="clip"), out=scale)
+                sound &= bool(scale.min() > 0 and scale.max() < 1e150)
+            spectrum[name].take(pixels, out=values, mode="clip")
+            if name == "I":
+                sound &= bool(values.min() > 0)
+                np.subtract(1, values, out=values)
+            values *= scale
+        sound &= bool(np.isfinite(np.einsum("kr,kr->", y, y)))
+    dropped = pixels[:0] if sound else np.flatnonzero(~usable(spectrum, channels, pixels))
+    inverse_sigma[:, dropped] = y[:, dropped] = 0
+    return inverse_sigma, y, dropped
+
+
+def _line_precision(coverage: Coverage, inverse_sigma: Floats, lines: int) -> Floats:
+    """The mean of 1/σ² over the pixels in use in each line's window; 0 if there are none."""
+    scale = inverse_sigma[: coverage.pixels.size]
+    count = window_sums(coverage, scale > 0, lines)
+    total = window_sums(coverage, scale**2, lines)
+    # A running sum can round the total of a very noisy window to nothing.
+    return np.where(count > 0.5, np.maximum(total, 1e-300) / np.maximum(count, 1), 0)
+
+
+def _weigh(
+    weights: Floats, lines: Lines, stokes: tuple[str, ...], precision: Floats, settings: Settings
+) -> tuple[tuple[Norm, ...], tuple[Means, ...]]:
+    """Fill in the weights, and return each component's normalisation and mean line."""
+    norms, all_means = [], []
+    for k, component in enumerate(lines.components):
+        own = precision[component.place]
+        raw = {name: component.raw[name] for name in stokes}
+        means = mean_parameters(component.parameters, own, raw)
+        norm: Any = settings.norm
+        if not isinstance(norm, Norm):
+            norm = norm_from(means["plain" if norm == "mean" else stokes[:2][-1]])
+        means["weight"] = {}
+        for group, name in enumerate(stokes):
+            scaled = raw[name] / divisor(component.mask, name, norm, settings.strength)
+            weights[group, k, component.place] = scaled
+            means["weight"][name] = float((scaled * own).sum() / own.sum()) if own.any() else None
+        norms.append(norm)
+        all_means.append(means)
+    return tuple(norms), tuple(all_means)

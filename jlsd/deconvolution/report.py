@@ -1,0 +1,172 @@
+"""Turn a solution into profiles: error scaling, counts, and what the user should be told."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jlsd.deconvolution.solver import Solved, unreached
+from jlsd.records import Channel, Profile, Spectrum
+from jlsd.records.profile import rescaled
+from jlsd.records.units import Floats
+
+# Below this many pixels per step, neighbouring bins are too alike for the data to tell apart.
+_FINEST_STEP = 0.7
+_NOTABLE_SHARE = 0.1
+
+
+class Report:
+    """What spectra that share a solved system have in common. Calling it gives one's profiles."""
+
+    def __init__(self, solved: Solved) -> None:
+        problem, solution = solved.problem, solved.solution
+        self._problem, self._strength = problem, solved.strength.tolist()
+        self._freedom = (problem.used - solution.freedom.astype(float)).tolist()
+        bins = problem.velocity.size
+        self._parts = [slice(k * bins, (k + 1) * bins) for k in range(len(problem.norms))]
+        covariance = solution.covariance.astype(float, copy=False)
+        self._covariance = [[whole[part, part] for part in self._parts] for whole in covariance]
+        self._error = np.sqrt(np.diagonal(covariance, 0, 1, 2)).reshape(len(covariance), -1, bins)
+        noise = [
+            _typical_sigma(scale[: problem.coverage.pixels.size]) for scale in problem.system[2]
+        ]
+        self._gain = (np.array(noise)[:, None] / np.median(self._error, axis=2)).tolist()
+        self._counts = [self._count(k) for k in range(len(self._parts))]
+        self._warnings = (*problem.warnings, *_doubts(solved, self._counts[0]))
+        self._settings = [self._record(k) for k in range(len(self._parts))]
+
+    def __call__(self, spectrum: Spectrum, values: Floats, chi2: Any) -> dict[str, Profile]:
+        """``values`` is Z, (channels, unknowns), and ``chi2`` is (channels,)."""
+        problem, lines = self._problem, self._problem.lines
+        profiles = {}
+        for k, component in enumerate(lines.components):
+            channels = {
+                name: self._channel(name, group, k, values[index], chi2[index])
+                for index, (name, group) in enumerate(
+                    zip(problem.channels, problem.groups, strict=True)
+                )
+            }
+            profile = Profile(
+                problem.velocity.copy(),
+                channels,
+                norm=problem.norms[k],
+                observation=spectrum.observation,
+                settings=dict(self._settings[k]),
+                counts=dict(self._counts[k]),
+                mean_lines=problem.means[k],
+                notes=_once(spectrum.notes, lines.notes, self._warnings),
+                warnings=_once(spectrum.warnings, lines.warnings, self._warnings),
+            )
+            profiles[component.name] = _level(profile, problem.settings.continuum_polarization)
+        return profiles
+
+    def _channel(self, name: str, group: int, k: int, z: Floats, chi2: Any) -> Channel:
+        value, freedom = z[self._parts[k]].astype(float), self._freedom[group]
+        chi2 = None if chi2 is None else float(chi2)
+        reduced = chi2 / freedom if chi2 is not None and freedom >= 1 else None
+        formal = Channel(
+            1 - value if name == "I" else value,
+            self._error[group, k],
+            self._covariance[group][k],
+            chi2=chi2,
+            reduced_chi2=reduced,
+            regularize=self._strength[group],
+            snr_gain=self._gain[group][k],
+        )
+        rule = self._problem.settings.errors
+        if reduced is None or rule == "formal" or (rule == "inflate" and reduced < 1):
+            reduced = 1.0
+        return rescaled(formal, formal.value, reduced**0.5)
+
+    def _count(self, k: int) -> dict[str, int]:
+        problem = self._problem
+        mask, seen = problem.lines.components[k].mask, problem.seen[k]
+        wavelength = problem.spectrum.wavelength
+        dropped = problem.dropped.size + wavelength.size - int(np.isfinite(wavelength).sum())
+        return {
+            "lines_used": int(seen.sum()),
+            "lines_outside": int((~seen).sum()),
+            "lines_excluded": len(mask.unused) if mask.unused else 0,
+            "lines_without_lande": int((np.isnan(mask.lande) & seen).sum()),
+            "pixels_used": problem.used,
+            "pixels_outside": wavelength.size - problem.used - dropped - problem.clipped,
+            "pixels_dropped": dropped,
+            "pixels_clipped": problem.clipped,
+        }
+
+    def _record(self, k: int) -> dict[str, Any]:
+        components = self._problem.lines.components
+        record = {"mask": components[k].mask.source, **self._problem.settings.recorded()}
+        record["medium"] = self._problem.spectrum.medium
+        if len(components) > 1:
+            record.update(component=components[k].name, components=[c.name for c in components])
+        return record
+
+
+def profiles_of(solved: Solved) -> dict[str, Profile]:
+    return Report(solved)(solved.problem.spectrum, solved.solution.profile, solved.solution.chi2)
+
+
+def _once(*messages: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(sum(messages, ())))
+
+
+def _typical_sigma(inverse_sigma: Floats) -> float:
+    sample = inverse_sigma[:: max(1, inverse_sigma.size // 2000)]
+    sample = sample if sample.any() else inverse_sigma
+    return 1 / float(np.median(sample[sample > 0]))
+
+
+def _doubts(solved: Solved, counts: dict[str, int]) -> list[str]:
+    problem, doubts = solved.problem, []
+    step = float(np.diff(problem.velocity).min())
+    if step < _FINEST_STEP * problem.pixel and not problem.settings.regularize:
+        doubts.append(
+            f"The velocity step ({step:.3g} km/s) is well below the pixel size "
+            f"({problem.pixel:.3g} km/s), so the profile may ring; use a larger step or regularise."
+        )
+    if solved.a is not None and solved.strength.any():
+        reached = np.diagonal(solved.a, 0, 1, 2).reshape(-1, problem.velocity.size).all(axis=0)
+        if not reached.all():
+            bins = unreached(problem.velocity, reached)
+            doubts.append(f"No pixel reaches {bins}; regularisation filled them in.")
+    if problem.used - solved.solution.freedom.max() < 1:
+        doubts.append("There are no more pixels than bins, so there is no χ² to check errors by.")
+    if counts["pixels_dropped"]:
+        doubts.append(
+            f"{counts['pixels_dropped']:,} pixels were dropped for a value that is not finite, "
+            "σ ≤ 0 or I ≤ 0."
+        )
+    share = problem.clipped / (problem.used + problem.clipped)
+    if share > _NOTABLE_SHARE:
+        doubts.append(f"Clipping removed {share:.0%} of the pixels, which biases the profile.")
+    return doubts
+
+
+def _level(profile: Profile, rule: str) -> Profile:
+    """The profile without its continuum polarization."""
+    if rule == "keep" or profile.stokes == "I":
+        return profile
+    outside = np.ones(profile.velocity.size, dtype=bool)
+    if rule == "remove":
+        from jlsd.measurement import measure
+
+        window = measure(profile).window
+        if window is not None:
+            outside = (profile.velocity < window[0]) | (profile.velocity > window[1])
+    if outside.sum() < 3:
+        doubt = ("The line fills the grid, so continuum polarization was kept; widen the grid.",)
+        return replace(profile, notes=profile.notes + doubt, warnings=profile.warnings + doubt)
+    mean = outside / outside.sum()
+    channels, removed = dict(profile.channels), []
+    for name, old in list(channels.items())[1:]:
+        level, covariance = mean @ old.value, old.covariance
+        removed.append(f"{level:.2e} from {name}")
+        channels[name] = rescaled(old, old.value - level)
+        if rule == "remove" and covariance is not None:
+            # The level has an error of its own, which every bin now shares.
+            shared = covariance @ mean
+            matrix = covariance - shared - shared[:, None] + mean @ shared
+            vars(channels[name]).update(error=np.diag(matrix) ** 0.5, _matrix=matrix, _factor=1.0)
+    note = f"Continuum polarization was removed: {', '.join(removed)}."
+    return replace(profile, channels=channels, notes=(*profile.notes, note))

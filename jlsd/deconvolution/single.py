@@ -1,0 +1,118 @@
+"""The public functions for one spectrum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jlsd.core._channels import Solution, isolated_weight
+from jlsd.deconvolution.devices import computing_on, count_cores, find_devices
+from jlsd.deconvolution.recipe import ONLY, Recipe
+from jlsd.deconvolution.report import profiles_of
+from jlsd.deconvolution.settings import Settings
+from jlsd.deconvolution.solver import Solved, sums, unsolvable
+from jlsd.records import JlsdError, Mask, Norm, Profile, Spectrum
+from jlsd.records.errors import announce
+
+
+def deconvolve(
+    spectrum: Spectrum,
+    mask: Mask,
+    *,
+    velocity: Any = None,
+    norm: Norm | str | None = None,
+    errors: str = "inflate",
+    regularize: float | str = 0.0,
+    device: str | None = None,
+    **options: Any,
+) -> Profile:
+    """The mean line profile of each of a spectrum's channels.
+
+    Args:
+        velocity: (start, stop, step), km/s; (start, stop), for a step of one pixel; or an
+            array of four or more bins. The default is (-200, 200).
+        norm: A Norm, or "mean" or "weighted-mean" for the mean line by either average.
+        errors: Multiply errors by √(reduced χ²) where it exceeds 1 ("inflate"), always
+            ("rescale") or never ("formal").
+        regularize: Λ, in 1/(continuum)², or "auto" for generalised cross-validation.
+        device: "cpu" or "gpu"; by default JAX's own choice.
+
+    Keyword Args:
+        strength: Weight lines by "depth" or by "equivalent-width".
+        linear_lande: Weight Q and U by Ḡ ("second-order") or by ḡ² ("squared").
+        interpolation: "linear" or "nearest".
+        clip: Drop pixels this many σ from the model and fit again, up to ``clip_iterations``
+            (3) times.
+        clip_rule: "scaled" tests every channel, with σ inflated by its √(reduced χ²); "lsdpy"
+            tests I alone, with σ as given.
+        continuum_polarization: "keep" it, "remove" the mean outside the line, or remove the
+            mean of the whole profile ("lsdpy").
+        fit_continuum: "auto", "always" or "never".
+        precision: "float64" or "float32". The geometry is always float64.
+    """
+    options.update(velocity=velocity, norm=norm, errors=errors, regularize=regularize)
+    return _run(spectrum, {ONLY: mask}, device, options)[ONLY]
+
+
+def deconvolve_components(
+    spectrum: Spectrum, masks: Mapping[str, Mask], *, device: str | None = None, **options: Any
+) -> dict[str, Profile]:
+    """One profile per mask, solved together so that each allows for the others' blends.
+
+    The options are those of ``deconvolve``.
+    """
+    return _run(spectrum, masks, device, options)
+
+
+def _run(
+    spectrum: Spectrum, masks: Mapping[str, Mask], device: str | None, options: dict[str, Any]
+) -> dict[str, Profile]:
+    recipe = Recipe(masks, Settings(**options))
+    profiles = recipe.run(recipe.prepare(spectrum), find_devices(device)[0], count_cores())
+    announce(fresh_warnings(profiles, spectrum, recipe), depth=2)
+    return profiles
+
+
+def fresh_warnings(
+    profiles: Mapping[str, Profile], spectrum: Spectrum | None, recipe: Recipe
+) -> list[str]:
+    """The profiles' warnings, less those that were given when the inputs were read."""
+    given = {text for mask in recipe.masks.values() for text in mask.warnings}
+    given.update(spectrum.warnings if spectrum is not None else ())
+    texts = (text for profile in profiles.values() for text in profile.warnings)
+    return [text for text in dict.fromkeys(texts) if text not in given]
+
+
+def cross_correlate(
+    spectrum: Spectrum, mask: Mask, *, device: str | None = None, **options: Any
+) -> Profile:
+    """The cross-correlation function MᵀS²Y, scaled to have the LSD profile's amplitude.
+
+    Blends are not undone, and errors are formal. The options are those of ``deconvolve``, less
+    clipping and regularisation.
+    """
+    recipe = Recipe({ONLY: mask}, Settings(**options))
+    profiles = correlate(recipe, recipe.prepare(spectrum), find_devices(device)[0])
+    announce(fresh_warnings(profiles, spectrum, recipe))
+    return profiles[ONLY]
+
+
+def correlate(recipe: Recipe, prepared: Spectrum, device: Any) -> dict[str, Profile]:
+    if recipe.settings.clips or recipe.settings.regularize:
+        raise JlsdError("A cross-correlation fits no model, so leave out clip and regularize.")
+    problem = recipe.pose(prepared, device)
+    a, b = sums(problem, device, count_cores())
+    with computing_on(device):
+        scale = np.asarray(isolated_weight(problem.system)).reshape(len(a), -1)
+    sound = ((scale > 0) & np.isfinite(scale)).all(axis=1)
+    if not sound.all():
+        raise unsolvable(problem, a, int(np.argmin(sound)))
+    values, covariance = b / scale[list(problem.groups)], a / scale[:, None] / scale[..., None]
+    none = np.zeros(len(a))
+    solution = Solution(values, [None] * len(b), None, covariance, none, sound)
+    changes = {"method": "cross-correlation", "errors": "formal"}
+    return {
+        name: replace(profile, settings={**profile.settings, **changes})
+        for name, profile in profiles_of(Solved(problem, solution, none)).items()
+    }
