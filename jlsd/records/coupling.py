@@ -56,7 +56,7 @@ def level_lande(designation: str, j: float) -> float:
     """g of a level from VALD's "COUPLING configuration term"; NaN if that does not fix it.
 
     g − 1 is the projection of the spins on J, followed down the order of coupling: LS, JJ
-    (J₁ with J₂), JK (J₁ with L₂, then S₂) or LK (L with S₁, then S₂).
+    (J₁ with J₂) or JK (J₁ with L₂, then S₂). Momenta that cannot add up give NaN.
     """
     words = designation.split()
     if len(words) < 2 or not j >= 0:
@@ -74,16 +74,10 @@ def level_lande(designation: str, j: float) -> float:
     if coupling == "JJ" and (found := _PAIR_TERM.search(term)):
         j1, j2 = _number(found[1]), _number(found[2])
         return 1 + _share(j, j1, j2) * _share(j1, s1, l1) + _share(j, j2, j1) * _share(j2, s2, l2)
-    if not (found := _BRACKET_TERM.search(term)):
+    if coupling != "JK" or not (found := _BRACKET_TERM.search(term)):
         return math.nan
+    if j1 is None:
+        # Where the configuration names no parent level, J₁ may stand before the bracket.
+        j1 = _number(found[1]) if "/" in (found[1] or "") else math.nan
     k = _number(found[2])
-    if coupling == "JK":
-        # Where the configuration names no parent level, J₁ stands before the bracket.
-        if j1 is None and found[1] and "/" in found[1]:
-            j1 = _number(found[1])
-        core = math.nan if j1 is None else _share(k, j1, l2) * _share(j1, s1, l1)
-    elif coupling == "LK" and re.fullmatch(_LETTER, words[-2]):
-        core = _share(k, s1, _ORBITALS.index(words[-2]))
-    else:
-        return math.nan
-    return 1 + _share(j, s2, k) + _share(j, k, s2) * core
+    return 1 + _share(j, s2, k) + _share(j, k, s2) * _share(k, j1, l2) * _share(j1, s1, l1)

@@ -12,7 +12,7 @@ from jlsd.records import JlsdError, Mask
 from jlsd.records.errors import announce, check_choice
 from jlsd.records.units import MEDIA
 
-__all__ = ["load_mask", "read_mask", "write_mask"]
+__all__ = ["load_mask", "read_mask", "save_mask", "write_mask"]
 
 
 def read_mask(
@@ -42,8 +42,12 @@ def load_mask(
     medium: str | None = None,
     wavelength_unit: str | None = None,
     keep: str | Iterable[str] = (),
+    need_lande: bool = False,
 ) -> Mask:
-    """:func:`read_mask`, with the warnings only collected."""
+    """:func:`read_mask`, with the warnings only collected.
+
+    With ``need_lande``, the lines of a VALD list that have no Landé factor are left out.
+    """
     if medium is not None:
         check_choice("The mask's medium", medium, MEDIA)
     unit = None if wavelength_unit is None else parse_unit(wavelength_unit)
@@ -55,7 +59,7 @@ def load_mask(
         if table.recognises(source):
             lines = table.read(source)
         elif vald.recognises(source):
-            lines = vald.read(source, keep)
+            lines = vald.read(source, keep, need_lande)
         else:
             lines = plain.read(source)
         return replace(build_mask(source, lines, medium, unit), source=source.name)
@@ -63,13 +67,14 @@ def load_mask(
 
 def write_mask(mask: Mask, path: FilePath) -> None:
     """Write a table if the name ends in .ecsv or .fits, and otherwise a Donati mask."""
+    announce(save_mask(mask, path))
+
+
+def save_mask(mask: Mask, path: FilePath) -> list[str]:
+    """:func:`write_mask`, with the warnings returned."""
     if not (len(mask) or mask.unused):
         raise JlsdError(f"{path}: not written, since the mask has no lines; select more of them.")
-    if is_table_name(path):
+    if is_fits_name(path) or os.fspath(path).lower().endswith((".ecsv", ".ecsv.gz")):
         table.write(mask, path)
-    else:
-        announce(donati.write(mask, path))
-
-
-def is_table_name(path: FilePath) -> bool:
-    return is_fits_name(path) or os.fspath(path).lower().removesuffix(".gz").endswith(".ecsv")
+        return []
+    return donati.write(mask, path)

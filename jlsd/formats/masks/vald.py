@@ -3,8 +3,10 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jlsd.formats.masks.lines import WAVENUMBER, Lines, find_unit
 from jlsd.formats.masks.names import species_codes
@@ -158,7 +160,12 @@ def _completeness(source: Source, header: str, rows: _Rows) -> list[str]:
     return [f"{source.name}: {doubt}." for doubt in doubts]
 
 
-def read(source: Source, keep: Collection[str]) -> Lines:
+def _take(lines: Lines, wanted: NDArray[np.bool_]) -> None:
+    lines.columns = {name: column[wanted] for name, column in lines.columns.items()}
+    lines.numbers = list(compress(lines.numbers or (), wanted))
+
+
+def read(source: Source, keep: Collection[str], need_lande: bool) -> Lines:
     heading = _HEADING.search(source.text)
     if not heading:
         raise source.error(
@@ -167,14 +174,14 @@ def read(source: Source, keep: Collection[str]) -> Lines:
         )
     if "depth" not in heading[0]:
         raise source.error(
-            'this VALD list has no line depths, as "extract all" and "extract element" lists do '
-            'not; request "extract stellar".'
+            'this VALD list has no line depths ("extract all" and "extract element" give '
+            'none); request "extract stellar".'
         )
     long = re.search(r"J\W*lo", heading[0]) is not None
     layout = _LONG if long else _SHORT
     rows = _read_rows(source, heading.end(), layout["depth"] + 1)
     values = np.array(rows.values).T
-    lines = Lines({name: values[k].copy() for name, k in layout.items()})
+    lines = Lines({name: values[k].copy() for name, k in layout.items()}, rows.numbers)
     lines.columns["species"] = species_codes(rows.species)
     _read_units(source, heading[0], lines)
     lines.warnings += _completeness(source, source.text[: heading.start()], rows)
@@ -190,9 +197,16 @@ def read(source: Source, keep: Collection[str]) -> Lines:
             )
     if not wanted.any():
         raise source.error("holds only lines of hydrogen or molecules; give --keep to use them.")
-    kept = np.flatnonzero(wanted)
-    lines.columns = {name: column[kept] for name, column in lines.columns.items()}
-    lines.numbers = [rows.numbers[row] for row in kept]
-    if long and (gained := _estimate_lande(lines.columns, [rows.below[row] for row in kept])):
+    _take(lines, wanted)
+    if long and (gained := _estimate_lande(lines.columns, list(compress(rows.below, wanted)))):
         lines.notes.append(f"{gained:,} Landé factors are estimated from the levels' terms.")
+    unknown = ~(np.abs(lines.columns["lande"]) < UNKNOWN_LANDE)
+    if need_lande and unknown.any():
+        if unknown.all():
+            raise source.error("no line has a Landé factor; give --keep-no-lande to use them.")
+        _take(lines, ~unknown)
+        lines.notes.append(
+            f"{np.count_nonzero(unknown):,} lines without a Landé factor are left out of the mask "
+            "(--keep-no-lande keeps them, for I)."
+        )
     return lines

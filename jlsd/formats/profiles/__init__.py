@@ -18,9 +18,8 @@ def read_profile(path: FilePath, *, norm: Norm | None = None, stokes: str | None
     Args:
         path: The file. Its format is recognised by content.
         norm: The normalisation that the profile was computed with, for a file that does not
-            state it or states it wrongly. Nothing is rescaled: see ``Profile.renormalize``.
-        stokes: "V", "Q" or "U": what the polarization columns hold. Where neither this nor the
-            file says, they are taken as V.
+            state it. Nothing is rescaled: see ``Profile.renormalize``.
+        stokes: "V" (the default), "Q" or "U", for a file that does not name its polarization.
     """
     profile = load_profile(path, norm=norm, stokes=stokes)
     announce(profile.warnings)
@@ -38,15 +37,13 @@ def load_profile(path: FilePath, *, norm: Norm | None = None, stokes: str | None
         profile = fits.read(source) if source.is_fits else text.read(source, stokes)
     doubts = []
     if stokes and stokes not in profile and profile.stokes != "I":
-        doubts.append(f"{source.name}: states Stokes {profile.stokes}; read as {stokes}, as asked.")
-        channels = {stokes if n == profile.stokes else n: c for n, c in profile.channels.items()}
-        profile = replace(profile, channels=channels)
+        doubts.append(f"{source.name}: states Stokes {profile.stokes}, so is not read as {stokes}.")
     if norm and profile.norm and norm != profile.norm:
         doubts.append(
-            f"{source.name}: states the normalisation {text.format_norm(profile.norm)}; "
-            f"{text.format_norm(norm)} is used instead, as asked, and nothing is rescaled."
+            f"{source.name}: states its normalisation, {text.format_norm(profile.norm)}, "
+            "which is used instead of the one given."
         )
-    return replace(profile, norm=norm or profile.norm, warnings=(*profile.warnings, *doubts))
+    return replace(profile, norm=profile.norm or norm, warnings=(*profile.warnings, *doubts))
 
 
 def write_profile(profile: Profile, path: FilePath) -> None:

@@ -86,7 +86,7 @@ def _norm(name: str, header: str, tags: dict[str, str], doubts: list[str]) -> No
     if wavelength > 3000:
         doubts.append(
             f"{name}: the header's wl={wavelength:g} is taken as nm. If the mask was in Å, "
-            f"give the normalisation yourself, with wavelength {wavelength / 10:g}."
+            f"change it to wl={wavelength / 10:g}."
         )
     extra = {k: _number(tags[k]) for k in ("second_order_lande", "equivalent_width") if k in tags}
     return Norm(depth, wavelength, lande, **extra)
