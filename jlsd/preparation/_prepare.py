@@ -1,21 +1,41 @@
 """Decide what a spectrum lacks, supply it, and say so."""
 
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 
 from jlsd.preparation._continuum import fit_envelope
 from jlsd.preparation._level import looks_normalized
-from jlsd.preparation._noise import estimate_noise
-from jlsd.preparation._orders import find_orders
+from jlsd.preparation._noise import estimate_noise, independent_lag
+from jlsd.preparation._orders import Flags, Orders, find_orders
+from jlsd.preparation._spikes import find_spikes
 from jlsd.records import JlsdError, Spectrum
 from jlsd.records.errors import announce, check_choice
+from jlsd.records.observation import NULLS
+from jlsd.records.units import Floats
 
 FIT_CONTINUUM = ("auto", "always", "never")
 
+# The error given to a channel that shows no noise, as a share of the continuum.
+_NOMINAL_ERROR = 1e-3
+# Values beyond this, or below its inverse, are fill values; sums of them would overflow.
+_LARGEST = 1e100
+
 
 def prepare_spectrum(spectrum: Spectrum, *, fit_continuum: str = "auto") -> Spectrum:
-    """Return the spectrum normalised and with errors."""
+    """Return the spectrum normalised and with errors, as `deconvolve` uses it.
+
+    A fitted continuum divides every channel and its errors, and is kept in ``continuum``.
+    Missing errors are estimated from the scatter of the data. Either step gives a
+    `JlsdWarning`, and sets pixels that cannot be trusted to NaN, counted in ``notes``. Pixels
+    keep their number and order. Preparing a spectrum twice changes nothing.
+
+    Args:
+        spectrum: Its arrays are never changed.
+        fit_continuum: "auto" fits one unless the spectrum is normalised, by its own word or
+            else by the look of the data; "always" and "never" do as they say.
+    """
     prepared = prepare(spectrum, fit_continuum=fit_continuum)
     announce(prepared.warnings[len(spectrum.warnings) :])
     return prepared
@@ -24,37 +44,148 @@ def prepare_spectrum(spectrum: Spectrum, *, fit_continuum: str = "auto") -> Spec
 def prepare(spectrum: Spectrum, *, fit_continuum: str = "auto") -> Spectrum:
     """`prepare_spectrum`, with the warnings recorded but not announced."""
     check_choice("fit_continuum", fit_continuum, FIT_CONTINUUM)
-    fit = spectrum.continuum is None and fit_continuum != "never"
-    if fit and fit_continuum == "auto":
-        known = spectrum.normalized
-        fit = not (looks_normalized(spectrum["I"]) if known is None else known)
-    if not fit and spectrum.sigma is not None:
-        return spectrum if spectrum.normalized else replace(spectrum, normalized=True)
-    flux, wavelength = spectrum["I"], spectrum.wavelength
-    usable = np.isfinite(flux) & (flux != 0) & np.isfinite(wavelength) & (wavelength > 0)
-    if not usable.any():
-        raise JlsdError("The spectrum has no usable pixel; check its columns.")
-    orders = find_orders(wavelength, usable)
-    channels, sigma, continuum = spectrum.channels, spectrum.sigma, spectrum.continuum
+    if not isinstance(spectrum, Spectrum):
+        raise JlsdError(f"Expected a Spectrum, not {type(spectrum).__name__}; use read_spectrum.")
+    fit = fit_continuum == "always" and spectrum.continuum is None
+    if not fit and not spectrum.normalized:
+        if spectrum.normalized is None and looks_normalized(spectrum["I"]):
+            note = "The continuum is near 1, so the spectrum was taken as normalised."
+            spectrum = replace(spectrum, normalized=True, notes=(*spectrum.notes, note))
+        elif fit_continuum == "never":
+            warning = (
+                "The spectrum does not seem normalised, but no continuum was fitted, as asked; "
+                "the profile is wrong unless the continuum is at 1."
+            )
+            spectrum = replace(spectrum, normalized=True, warnings=(*spectrum.warnings, warning))
+        else:
+            fit = True
+    errors = _usable_errors(spectrum)
+    if fit or len(errors) < len(spectrum.channels):
+        return _complete(spectrum, errors, fit)
+    return spectrum
+
+
+def _usable_errors(spectrum: Spectrum) -> dict[str, Floats]:
+    """The errors of each channel that has any: a column of zeros or NaN is none."""
+
+    def has_any(sigma: Floats) -> bool:
+        return bool(((sigma > 0) & (sigma < np.inf)).any())
+
+    return {
+        name: sigma
+        for name, sigma in (spectrum.sigma or {}).items()
+        if has_any(sigma[:: 1 + sigma.size // 64]) or has_any(sigma)
+    }
+
+
+def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectrum:
+    """Fit the continuum if asked, estimate the missing errors, and drop untrusted pixels."""
+    orders = find_orders(spectrum.wavelength, _usable_pixels(spectrum, given))
+    flux = spectrum["I"][orders.index]
+    lag = independent_lag(orders, flux)
+    scatter = estimate_noise(orders, flux, flux, lag)
+    noise = np.zeros(flux.size) if scatter is None else scatter
+    if "I" in given:
+        # Lines can only add to the scatter, and a file's errors may be in another unit.
+        noise = np.fmin(noise, given["I"][orders.index])
+    level = fit_envelope(orders, flux, noise) if fit else np.ones(flux.size)
+
+    intensity, noise = flux / level, noise / level
+    dropped = {
+        "with no valid value": len(spectrum) - flux.size,
+        "in stretches filled with a constant": np.isnan(noise),
+        "where the noise exceeds the continuum": (noise > 1) & fit,
+        "in spikes": find_spikes(orders, intensity, noise) & (fit or looks_normalized(flux)),
+    }
+    trusted = np.ones(flux.size, dtype=bool)
+    for reason, flags in dropped.items():
+        if isinstance(flags, np.ndarray):
+            dropped[reason] = np.count_nonzero(flags & trusted)
+            trusted &= ~flags
+    if not (trusted & (intensity > 0)).any():
+        raise _refusal(spectrum, "the intensity never rises above its noise")
+
+    def placed(values: Floats) -> Floats:
+        result = np.full(len(spectrum), np.nan)
+        result[orders.index] = values
+        return result
+
+    divisor = placed(np.where(trusted, level, np.nan))
+    estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, lag, level)
+    # Channels that share one array of errors go on sharing it, which saves the solver work.
+    divided = {id(values): values / divisor for values in given.values()}
+    divided |= {id(values): placed(values) / divisor for values in estimated.values()}
+
     said = []
-    if sigma is None:
-        sigma = {name: np.full(flux.size, np.nan) for name in channels}
-        for name, values in channels.items():
-            noise = estimate_noise(orders, values[orders.index])
-            sigma[name][orders.index] = np.maximum(noise, 1e-4 * np.median(flux[usable]))
-        said.append("There are no errors, so they were estimated from the scatter.")
     if fit:
-        continuum = np.full(flux.size, np.nan)
-        continuum[orders.index] = fit_envelope(orders, flux[orders.index])
-        continuum[continuum <= 0] = np.nan
-        channels = {name: values / continuum for name, values in channels.items()}
-        sigma = {name: values / continuum for name, values in sigma.items()}
-        said.append("A continuum was fitted and divided out.")
+        where = f" to each of {len(orders):,} orders or pieces" if len(orders) > 1 else ""
+        said.append(f"A continuum was fitted{where} and divided out.")
+    if measured := [name for name in estimated if name not in nominal]:
+        how = f"pixels {lag} apart, as neighbours share their noise" if lag > 1 else "the pixels"
+        said.append(
+            f"{', '.join(measured)} had no errors; they were estimated from the scatter of {how}."
+        )
+    if nominal:
+        said.append(
+            f"{', '.join(nominal)} had no errors and no measurable noise; every pixel was given "
+            f"an error of {_NOMINAL_ERROR:g} of the continuum."
+        )
+    counts = [f"{count:,} {reason}" for reason, count in dropped.items() if count]
+    notes = [f"Pixels set to NaN: {', '.join(counts)}."] if counts else []
     return replace(
         spectrum,
-        channels=channels,
-        sigma=sigma,
-        continuum=continuum,
+        channels={name: values / divisor for name, values in spectrum.channels.items()},
+        sigma={name: divided[id(values)] for name, values in (given | estimated).items()},
         normalized=True,
+        continuum=placed(level) if fit else spectrum.continuum,
+        notes=(*spectrum.notes, *notes),
         warnings=(*spectrum.warnings, *said),
+    )
+
+
+def _usable_pixels(spectrum: Spectrum, given: dict[str, Floats]) -> Flags:
+    """Exact zeros are padding. Negative values stay, as they are half of the noise."""
+    size, wavelength = np.abs(spectrum["I"]), spectrum.wavelength
+    usable = (size > 1 / _LARGEST) & (size < _LARGEST) & (wavelength > 0) & (wavelength < np.inf)
+    if "I" in given:
+        usable &= (given["I"] > 0) & (given["I"] < np.inf)
+    if not usable.any():
+        raise _refusal(spectrum, "no pixel has a valid wavelength and intensity")
+    return usable
+
+
+def _estimate_errors(
+    spectrum: Spectrum,
+    orders: Orders,
+    given: dict[str, Floats],
+    scatter: Floats | None,
+    lag: int,
+    level: Floats,
+) -> tuple[dict[str, Floats], list[str]]:
+    """Arranged errors for the channels that have none, and those of them that show no noise."""
+    estimated: dict[str, Floats] = {}
+    nominal = []
+    for name in spectrum.channels:
+        if name in given:
+            continue
+        owner = spectrum.stokes
+        if name in NULLS and owner != "I" and owner in estimated and owner not in nominal:
+            estimated[name] = estimated[owner]
+            continue
+        noise = scatter
+        if name != "I":
+            values = spectrum[name][orders.index]
+            values[~(np.abs(values) < _LARGEST)] = np.nan
+            noise = estimate_noise(orders, values, spectrum["I"][orders.index], lag)
+        if noise is None:
+            nominal.append(name)
+        estimated[name] = _NOMINAL_ERROR * level if noise is None else noise
+    return estimated, nominal
+
+
+def _refusal(spectrum: Spectrum, cause: str) -> JlsdError:
+    name = PurePath(spectrum.observation.source or "The spectrum").name
+    return JlsdError(
+        f"{name} cannot be used: {cause}. Check that the columns read as wavelength and "
+        "intensity are the right ones."
     )
