@@ -8,7 +8,7 @@ as narrow as the star's lines are filled, while slopes and steps at order joins 
 import numpy as np
 
 from jlsd.preparation._orders import Cells, Orders, cut_cells, row_median, spread
-from jlsd.preparation._trend import fit_trend
+from jlsd.preparation._trend import fit_trend, rough_trend
 from jlsd.records.units import Floats
 
 # km/s: the width of a cell, and of the widest dip that is always filled.
@@ -25,16 +25,16 @@ def fit_envelope(orders: Orders, flux: Floats, noise: Floats) -> Floats:
     samples = flux[cells.pixels]
     sigma = np.nan_to_num(row_median(noise[cells.pixels[:, ::4]]))
 
-    trend, lines = fit_trend(orders, cells, _log_level(samples, sigma))
+    trend = rough_trend(orders, cells, _log_level(samples, sigma))
     # Again without the trend's slope, which would lift the top of each cell.
     offset = orders.position[cells.pixels] - cells.position[:, None]
     tilt = np.clip(_slope(cells, trend)[:, None] * offset, -1, 1)
     level = _log_level(samples * np.exp(-tilt), sigma)
-    residual = level - trend
-    if not lines.all():
-        residual[lines] = 0.0
+    trend, lines = fit_trend(orders, cells, level, trend)
+    residual = np.where(lines, 0.0, level - trend)
 
-    bridge = max(_NARROWEST_BRIDGE, _BRIDGE_PER_SCALE * _line_scale(orders, cells, flux, trend))
+    scale = _line_scale(orders, cells, flux, trend + _close(cells, residual, 3))
+    bridge = max(_NARROWEST_BRIDGE, _BRIDGE_PER_SCALE * scale)
     reach = max(2.0, (bridge / width - 1) / 2)
     # Blending two whole reaches keeps the fit from jumping between like exposures.
     share = reach % 1
@@ -72,7 +72,7 @@ def _close(cells: Cells, values: Floats, reach: int) -> Floats:
     return cells.around(closed, reach // 2) @ (kernel / kernel.sum())
 
 
-def _line_scale(orders: Orders, cells: Cells, flux: Floats, trend: Floats) -> float:
+def _line_scale(orders: Orders, cells: Cells, flux: Floats, level: Floats) -> float:
     """The scale in km/s on which the spectrum varies most: about v sin i, if that is large."""
     size = max(1, round(_LINE_SCALES[0] / orders.step))
     count = flux.size // size
@@ -80,7 +80,7 @@ def _line_scale(orders: Orders, cells: Cells, flux: Floats, trend: Floats) -> fl
         return float(_LINE_SCALES[-1])
     binned = flux[: count * size].reshape(count, size).mean(axis=1)
     centres = orders.position[size // 2 : count * size : size]
-    binned = np.clip(binned / np.exp(np.interp(centres, cells.position, trend)), 0, 1.5)
+    binned = np.clip(binned / np.exp(np.interp(centres, cells.position, level)), 0, 1.5)
     power = np.empty(_LINE_SCALES.size)
     for i in range(power.size):
         power[i] = np.abs(np.diff(binned, 2)).mean()
