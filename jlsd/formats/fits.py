@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,27 @@ _STRING = re.compile(r"\s*'((?:[^']|'')*)'")
 _FILTERS = threading.RLock()
 
 
+def _start(key: str) -> str:
+    return f"HIERARCH {key}" if " " in key or len(key) > 8 else key
+
+
 class Header:
     """The cards of one HDU. Keys are upper case, and without the word HIERARCH."""
 
     def __init__(self, text: str) -> None:
         self._text = text
+
+    @classmethod
+    def of(cls, keywords: Any) -> "Header":
+        """A header that holds the numbers and text of a mapping."""
+        cards = []
+        for key, value in keywords.items():
+            if isinstance(value, str | Real):
+                name = str(key).upper().removeprefix("HIERARCH ")
+                quoted = str(value).replace("'", "''")
+                card = f"{_start(name)} = '{quoted}"[: _CARD - 1] + "'"
+                cards.append(card.ljust(_CARD))
+        return cls("".join(cards))
 
     def _cards(self, start: str) -> Iterator[str]:
         at = self._text.find(start)
@@ -45,12 +62,12 @@ class Header:
 
     def starting(self, prefix: str) -> dict[str, str]:
         """What follows the "=" in each card whose key starts with ``prefix``, by key."""
-        start = f"HIERARCH {prefix}" if " " in prefix or len(prefix) > 8 else prefix
-        pairs = (card.removeprefix("HIERARCH ").partition("=") for card in self._cards(start))
+        cards = self._cards(_start(prefix))
+        pairs = (card.removeprefix("HIERARCH ").partition("=") for card in cards)
         return {key.strip(): rest for key, equals, rest in pairs if equals}
 
     def _rest(self, key: str) -> str:
-        start = f"HIERARCH {key}" if " " in key or len(key) > 8 else key
+        start = _start(key)
         for card in self._cards(start):
             rest = card[len(start) :].lstrip()
             if rest.startswith("="):
@@ -149,6 +166,11 @@ class Hdu:
                 for name, values in found.items()
                 if values.dtype.kind in "fiub"
             }
+
+
+def joined(hdus: list[Hdu]) -> Header:
+    """The cards of several HDUs as one header, in which the earlier ones win."""
+    return Header("".join(hdu.header._text for hdu in hdus))
 
 
 def _count(source: Source, header: Header, key: str, default: int | None = None) -> int:

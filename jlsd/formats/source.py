@@ -19,6 +19,7 @@ from jlsd.records import JlsdError
 MAX_BYTES = 4_000_000_000
 
 _CHUNK = 1 << 26
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,10 +87,22 @@ def open_source(path: str | os.PathLike[str]) -> Source:
         raise JlsdError(f"Cannot read from a {type(path).__name__}; give a file's path.")
     name = os.fsdecode(path)
     data = _contents(name)
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(_GZIP):
         data = _gunzip(name, data)
     source = Source(name, data)
     return source if source.is_fits else Source(name, _as_text(name, data))
+
+
+def peek(path: str | os.PathLike[str], size: int) -> bytes:
+    """Up to ``size`` bytes from the start of a regular file, gunzipped; none if that fails."""
+    if not os.path.isfile(path):
+        return b""
+    try:
+        with open(path, "rb") as stream:
+            start = stream.read(size)
+        return zlib.decompressobj(31).decompress(start, size) if start[:2] == _GZIP else start
+    except (OSError, zlib.error):
+        return b""
 
 
 def _contents(name: str) -> bytes:

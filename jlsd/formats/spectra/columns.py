@@ -1,0 +1,213 @@
+"""Turn a table's columns into a draft: by --columns, by their names, or by their number."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jlsd.formats.spectra.draft import UNNAMED, Columns, Draft
+from jlsd.formats.spectra.names import ERRORS, QUALITY, WAVELENGTH, Meaning, meaning_of
+from jlsd.records import JlsdError
+from jlsd.records.observation import NULLS, POLARIZATIONS
+from jlsd.records.units import Floats
+
+LAYOUTS = {
+    2: "wavelength,I",
+    3: "wavelength,I,sigma",
+    6: "wavelength,I,stokes,N1,N2,sigma",
+    7: "wavelength,I,-,-,sigma,-,-",
+}
+"""Libre-ESpRIT's columns, by their number. Seven are star, star plus sky, sky, and errors."""
+
+_SKIP = ("", "-", "_", "skip")
+_EXAMPLE = "like --columns wavelength,I,-,sigma or --columns wavelength=1,I=2,sigma=4"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's values, with the name, unit and medium that its file gives it, if any."""
+
+    values: Floats
+    name: str = ""
+    unit: str | None = None
+    medium: str | None = None
+
+
+Roles = dict[int, Meaning]
+
+
+def roles_by_name(columns: Sequence[Column]) -> Roles | None:
+    """The meaning of each column that has one; None unless wavelength and I are among them."""
+    meanings = {k: meaning_of(column.name) for k, column in enumerate(columns)}
+    roles = {k: meaning for k, meaning in meanings.items() if meaning}
+    return roles if {WAVELENGTH, "I"} <= {meaning.role for meaning in roles.values()} else None
+
+
+def roles_by_layout(picked: Sequence[int]) -> Roles:
+    meanings = map(meaning_of, LAYOUTS[len(picked)].split(","))
+    return {k: meaning for k, meaning in zip(picked, meanings, strict=True) if meaning}
+
+
+def unrecognised(columns: Sequence[Column]) -> JlsdError:
+    names = ", ".join(column.name[:30] for column in columns[:12] if column.name)
+    return JlsdError(
+        f"has {len(columns)} columns{f' ({names})' if names else ''}, and jlsd cannot tell which "
+        f"holds what; name them, {_EXAMPLE}."
+    )
+
+
+def _position(word: str, columns: Sequence[Column]) -> int | None:
+    if word.isdecimal() and len(word) < 9:
+        if not 1 <= int(word) <= len(columns):
+            raise JlsdError(f"has no column {word}; count them from 1 to {len(columns)}.")
+        return int(word) - 1
+    for fold in (str, str.lower):
+        names = [fold(column.name) for column in columns]
+        if word and fold(word) in names:
+            return names.index(fold(word))
+    return None
+
+
+def _role(word: str) -> Meaning:
+    if meaning := meaning_of(word):
+        return meaning
+    raise JlsdError(
+        f"--columns cannot use {word!r}; choose from wavelength, I, V, Q, U, N1, N2, sigma, "
+        "sigma_V and the like, variance, ivar, quality, and - to skip a column."
+    )
+
+
+def roles_as_given(given: Columns, columns: Sequence[Column]) -> Roles:
+    """Roles in the file's order, pairs ROLE=COLUMN, or the columns of a Libre-ESpRIT layout."""
+    if isinstance(given, Mapping):
+        words = [f"{role}={column}" for role, column in given.items()]
+    elif isinstance(given, str):
+        words = given.split(",") if "," in given else given.split()
+    elif isinstance(given, Sequence):
+        words = [str(word) for word in given]
+    else:
+        raise JlsdError(f"columns cannot be {given!r}; give text, {_EXAMPLE}.")
+    words = [word.strip() for word in words]
+    if all("=" in word for word in words):
+        roles = _paired([re.split(r"\s*=\s*", word, maxsplit=1) for word in words], columns)
+    else:
+        roles = _listed(words, columns)
+    held = [(meaning.role, meaning.of) for meaning in roles.values()]
+    if len(set(held)) < len(held) or not {(WAVELENGTH, None), ("I", None)} <= set(held):
+        raise JlsdError(f"--columns must name wavelength and I, and nothing twice, {_EXAMPLE}.")
+    return roles
+
+
+def _paired(pairs: list[list[str]], columns: Sequence[Column]) -> Roles:
+    roles = {}
+    for role, word in pairs:
+        if (position := _position(word, columns)) is None:
+            names = ", ".join(column.name for column in columns if column.name)
+            raise JlsdError(f"has no column {word!r}; choose from {names or 'their numbers'}.")
+        if position in roles:
+            raise JlsdError(f"--columns uses column {word!r} twice; give each one role.")
+        roles[position] = _role(role)
+    return roles
+
+
+def _listed(words: list[str], columns: Sequence[Column]) -> Roles:
+    picked = [k for word in words if (k := _position(word, columns)) is not None]
+    if len(picked) == len(words):
+        if not any(map(str.isdecimal, words)) and all(map(meaning_of, words)):
+            return {k: _role(word) for k, word in zip(picked, words, strict=True)}
+        if len(picked) in LAYOUTS:
+            return roles_by_layout(picked)
+    if len(words) > len(columns):
+        raise JlsdError(f"has {len(columns)} columns, but --columns lists {len(words)}.")
+    return {k: _role(word) for k, word in enumerate(words) if word.lower() not in _SKIP}
+
+
+def _sigma(values: Floats, kind: str) -> Floats:
+    return values if kind == "sigma" else values ** (0.5 if kind == "variance" else -0.5)
+
+
+def assemble(kind: str, columns: Sequence[Column], roles: Roles) -> Draft:
+    """The draft of a file in the format ``kind``."""
+    chosen: dict[str, int] = {}
+    for k in sorted(roles, key=lambda k: roles[k].rank):
+        if roles[k].role != ERRORS:
+            chosen.setdefault(roles[k].role, k)
+    used = set(chosen.values())
+    axis, quality = chosen.pop(WAVELENGTH), chosen.pop(QUALITY, None)
+    named = meaning_of(columns[axis].name) or roles[axis]
+    draft = Draft(
+        kind,
+        columns[axis].values,
+        {role: columns[k].values for role, k in chosen.items()},
+        unit=columns[axis].unit or roles[axis].unit or named.unit,
+        medium=roles[axis].medium or named.medium or columns[axis].medium,
+        heeded={"columns"},
+    )
+    errors = _match_errors(draft, roles, chosen)
+    sigmas = {k: _sigma(columns[k].values, roles[k].kind) for k in set(errors.values())}
+    draft.sigma = {role: sigmas[k] for role, k in errors.items()}
+    if any(roles[k].relative for k in chosen.values()):
+        _multiply_by_intensity(draft, [role for role, k in chosen.items() if roles[k].relative])
+    if quality is not None:
+        reject_flagged(draft, columns[quality].values)
+    used |= set(errors.values())
+    if spare := [column.name for k, column in enumerate(columns) if k not in used and column.name]:
+        draft.notes.append(f"Columns not used: {', '.join(spare)}.")
+    return draft
+
+
+def _match_errors(draft: Draft, roles: Roles, chosen: dict[str, int]) -> dict[str, int]:
+    """The column that holds each channel's errors: its own, the common one, or a sibling's."""
+    offered = {k: meaning for k, meaning in roles.items() if meaning.role == ERRORS}
+    errors = {}
+    for role, column in chosen.items():
+        rivals = {meaning.rank for meaning in roles.values() if meaning.role == role}
+        own = [k for k, meaning in offered.items() if meaning.of == role]
+        namesakes = [k for k in own if offered[k].rank == roles[column].rank]
+        unclaimed = [k for k in own if offered[k].rank not in rivals]
+        common = [k for k, meaning in offered.items() if meaning.of is None]
+        if found := namesakes or unclaimed or common:
+            errors[role] = found[0]
+    lenders = [role for role in (*POLARIZATIONS, UNNAMED, "I", *NULLS) if role in errors]
+    if lenders and (lacking := [role for role in chosen if role not in errors]):
+        draft.notes.append(f"The errors of {lenders[0]} also serve for {', '.join(lacking)}.")
+        errors |= dict.fromkeys(lacking, errors[lenders[0]])
+    return errors
+
+
+def _multiply_by_intensity(draft: Draft, relative: list[str]) -> None:
+    intensity = draft.channels["I"]
+    for role in relative:
+        draft.channels[role] = draft.channels[role] * intensity
+        if draft.sigma and draft.sigma[role] is not draft.sigma["I"]:
+            draft.sigma[role] = draft.sigma[role] * np.abs(intensity)
+    draft.warnings.append(
+        "columns named as ratios to I were multiplied by I; if they are ratios to the continuum "
+        "already, name them with --columns."
+    )
+
+
+def reject_flagged(draft: Draft, quality: Floats) -> None:
+    """Blank the pixels whose quality flag is not 0, which is ESO's code for a good pixel."""
+    if quality.shape != draft.channels["I"].shape:
+        return
+    bad = quality != 0
+    if 2 * np.count_nonzero(bad) > bad.size:
+        draft.warnings.append("most quality flags are not 0, so their meaning is unclear: ignored.")
+    elif bad.any():
+        draft.channels["I"] = np.where(bad, np.nan, draft.channels["I"])
+        draft.notes.append(f"{np.count_nonzero(bad):,} pixels with a quality flag are not used.")
+
+
+def drop_placeholders(draft: Draft) -> None:
+    """Remove polarization and null columns that a converter has filled with zeros."""
+    empty = [key for key, values in draft.channels.items() if key != "I" and not values.any()]
+    if UNNAMED in empty and any(key not in empty for key in NULLS if key in draft.channels):
+        empty.remove(UNNAMED)
+    for key in empty:
+        del draft.channels[key]
+        draft.sigma.pop(key, None)
+    if empty:
+        shown = ", ".join("polarization" if key == UNNAMED else key for key in empty)
+        draft.notes.append(f"Columns that hold only zeros are taken as absent: {shown}.")

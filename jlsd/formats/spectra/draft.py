@@ -1,0 +1,59 @@
+"""What a reader is given, and what it hands back."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from jlsd.records import Observation
+from jlsd.records.units import Floats
+
+Columns = str | Sequence[str | int] | Mapping[str, str | int]
+
+UNNAMED = "P"
+"""The key of a polarization channel until it is known to be V, Q or U."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overrides:
+    """What the user said of the file. See :func:`.load.read_spectrum`."""
+
+    columns: Columns | None = None
+    wavelength_unit: str | None = None
+    medium: str | None = None
+    stokes: str | None = None
+    blaze: str | os.PathLike[str] | None = None
+
+
+@dataclass(eq=False)
+class Draft:
+    """A spectrum as its file states it. None means that the file does not say.
+
+    Attributes:
+        format: The format's name, for people.
+        wavelength: (pixels,) or (orders, pixels), in ``unit``.
+        channels: Arrays of that shape: "I" and any of "V", "Q", "U", UNNAMED, "N1", "N2".
+        sigma: An array of that shape for every channel, or for none.
+        unit: Of the wavelengths, as the file spells it.
+        medium: "air" or "vacuum".
+        usual_medium: What to assume of an optical spectrum if ``medium`` is None.
+        stokes: The name of the UNNAMED channel.
+        normalized: Whether the continuum is at 1.
+        observation: Its frame is that of ``wavelength``.
+        berv: km/s, towards the star. It is applied if, and only if, the frame is "observer".
+        heeded: Which of the overrides "columns" and "blaze" the reader has used.
+    """
+
+    format: str
+    wavelength: Floats
+    channels: dict[str, Floats]
+    sigma: dict[str, Floats] = field(default_factory=dict)
+    unit: str | None = None
+    medium: str | None = None
+    usual_medium: str | None = None
+    stokes: str | None = None
+    normalized: bool | None = None
+    observation: Observation = field(default_factory=Observation)
+    berv: float | None = None
+    heeded: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,60 @@
+"""The S2D and S1D spectra of the ESPRESSO pipeline, which now serves HARPS and HARPS-N too."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jlsd.formats.fits import Hdu, joined
+from jlsd.formats.spectra import table
+from jlsd.formats.spectra.columns import reject_flagged
+from jlsd.formats.spectra.draft import Draft, Overrides
+from jlsd.formats.spectra.headers import describe
+from jlsd.records import JlsdError, Observation
+
+_AXES = {"WAVEDATA_VAC_BARY": "vacuum", "WAVEDATA_AIR_BARY": "air"}
+
+
+def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    images = {hdu.name: hdu for hdu in hdus if hdu.shape}
+    axis = next((name for name in _AXES if name in images), None)
+    if axis and "SCIDATA" in images:
+        return describe(_orders(images, axis), joined(hdus[:1]))
+    header = hdus[0].header
+    if len(hdus) < 2 or header.number("ESO QC BERV", "TNG QC BERV") is None:
+        return None
+    if not hdus[1].is_table or hdus[1].header.text("TTYPE1").lower() != "wavelength":
+        return None
+    if (draft := table.draft_of(hdus[1], overrides)) is None:
+        return None
+    draft.format, draft.normalized = "ESPRESSO S1D", False
+    # The column "wavelength" is in vacuum; "wavelength_air", if it was read, has said otherwise.
+    draft.medium = draft.medium or "vacuum"
+    draft.observation = replace(draft.observation, frame="barycentric")
+    return describe(draft, header)
+
+
+def _orders(images: dict[str, Hdu], axis: str) -> Draft:
+    shape = images["SCIDATA"].shape
+    if "ERRDATA" not in images or images["ERRDATA"].shape != shape:
+        raise JlsdError("this S2D file has no usable ERRDATA image; fetch it again.")
+    flux, sigma = images["SCIDATA"].image(), images["ERRDATA"].image()
+    draft = Draft(
+        "ESPRESSO S2D",
+        images[axis].image(),
+        {"I": flux},
+        {"I": sigma},
+        unit="angstrom",
+        medium=_AXES[axis],
+        normalized=False,
+        observation=Observation(frame="barycentric"),
+    )
+    widths = images.get(axis.replace("WAVE", "DLL"))
+    if widths and widths.shape == shape:
+        width = widths.image()
+        width[~(width > 0)] = np.nan
+        flux /= width
+        sigma /= width
+        draft.notes.append("The flux was divided by each pixel's width in wavelength.")
+    if "QUALDATA" in images:
+        reject_flagged(draft, images["QUALDATA"].image())
+    return draft

@@ -1,0 +1,164 @@
+"""The steps that every format shares: overrides, units, frame and the Stokes name."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jlsd.formats.spectra.draft import UNNAMED, Draft, Overrides
+from jlsd.formats.spectra.wavelengths import guess_unit, known_unit, to_nm
+from jlsd.records import JlsdError, Spectrum
+from jlsd.records.observation import NULLS, POLARIZATIONS, main_polarization
+from jlsd.records.units import LIGHT_SPEED, Floats
+
+_OPTICAL = (290.0, 1100.0)
+# The Earth's orbit and spin together never reach this, in km/s.
+_LARGEST_BERV = 32.0
+
+
+def finish(draft: Draft, overrides: Overrides, name: str | None) -> Spectrum:
+    """Make the record. ``name`` is the file's, and goes before each warning."""
+    for option in ("columns", "blaze"):
+        if getattr(overrides, option) is not None and option not in draft.heeded:
+            draft.warnings.append(f"--{option} does not apply to {draft.format}, and is ignored.")
+    _keep_pixels(draft)
+    _set_unit(draft, overrides.wavelength_unit)
+    _set_frame(draft)
+    _set_stokes(draft, overrides.stokes)
+    _drop_empty_errors(draft)
+    medium = _medium(draft, overrides.medium)
+    prefix = f"{name}: " if name else ""
+    return Spectrum(
+        draft.wavelength,
+        draft.channels,
+        draft.sigma or None,
+        medium=medium,
+        normalized=draft.normalized,
+        observation=replace(draft.observation, source=name, format=draft.format),
+        notes=tuple(draft.notes),
+        warnings=tuple(
+            text if name and text.startswith((prefix, f"{name}, ")) else prefix + text
+            for text in draft.warnings
+        ),
+    )
+
+
+def _transform(draft: Draft, change: Callable[[Floats], Floats]) -> None:
+    """Change every array. Channels that share their errors go on sharing them."""
+    draft.wavelength = change(draft.wavelength)
+    draft.channels = {key: change(values) for key, values in draft.channels.items()}
+    distinct = {id(values): values for values in draft.sigma.values()}
+    changed = {identity: change(values) for identity, values in distinct.items()}
+    draft.sigma = {key: changed[id(values)] for key, values in draft.sigma.items()}
+
+
+def _keep_pixels(draft: Draft) -> None:
+    """Put orders end to end, without the pixels that have no wavelength, in rising order."""
+    shape = draft.wavelength.shape
+    for values in (*draft.channels.values(), *draft.sigma.values()):
+        if values.shape != shape:
+            raise JlsdError(
+                f"has wavelengths of shape {shape} but data of shape {values.shape}; "
+                "fetch or write it again."
+            )
+    _transform(draft, np.ravel)
+    placed = (draft.wavelength > 0) & (draft.wavelength < np.inf)
+    if not placed.any():
+        raise JlsdError("has no pixel with a positive wavelength; check the file and --columns.")
+    if lost := placed.size - np.count_nonzero(placed):
+        draft.notes.append(f"Dropped {lost:,} pixels that have no wavelength (NaN or padding).")
+        _transform(draft, lambda values: values[placed])
+    grid = draft.wavelength
+    if 2 * np.count_nonzero(grid[1:] < grid[:-1]) >= grid.size:
+        draft.notes.append("The wavelengths descend, so the pixels were put in reverse order.")
+        _transform(draft, lambda values: values[::-1].copy())
+
+
+def _set_unit(draft: Draft, given: str | None) -> None:
+    unit = known_unit(given or draft.unit)
+    if unit is None:
+        unit = guess_unit(draft.wavelength)
+        if draft.unit:
+            draft.warnings.append(
+                f"{draft.unit!r} is not a wavelength unit that jlsd knows, so the values are "
+                f"taken as {unit}; --wavelength-unit overrides."
+            )
+        else:
+            draft.notes.append(f"The wavelength unit is taken as {unit}, from the values.")
+    stated = draft.wavelength
+    draft.wavelength = to_nm(stated, unit)
+    if not 1e-3 < draft.wavelength.min() <= draft.wavelength.max() < 1e7:
+        raise JlsdError(
+            f"wavelengths from {stated.min():.6g} to {stated.max():.6g} cannot be in {unit}; "
+            "check the file, --wavelength-unit and --columns."
+        )
+
+
+def _medium(draft: Draft, given: str | None) -> str:
+    if given and draft.medium and given != draft.medium:
+        draft.warnings.append(
+            f"the file's wavelengths are in {draft.medium}, but --medium {given} overrides that."
+        )
+    if medium := given or draft.medium:
+        return medium
+    grid = draft.wavelength
+    if draft.usual_medium and grid.min() > _OPTICAL[0] and grid.max() < _OPTICAL[1]:
+        draft.notes.append(
+            f"Wavelengths are assumed to be in {draft.usual_medium}, as is usual for optical "
+            "spectra of this kind; --medium overrides."
+        )
+        return draft.usual_medium
+    draft.notes.append("The file does not say air or vacuum; --medium sets it.")
+    return "unknown"
+
+
+def _set_frame(draft: Draft) -> None:
+    if draft.observation.frame != "observer":
+        return
+    if draft.berv is None or abs(draft.berv) > _LARGEST_BERV:
+        draft.warnings.append(
+            "the wavelengths are in the observer's frame and the file gives no usable "
+            "barycentric correction, so velocities include the Earth's motion."
+        )
+        return
+    draft.wavelength = draft.wavelength * (1 + draft.berv / LIGHT_SPEED)
+    draft.observation = replace(
+        draft.observation, frame="barycentric", barycentric_correction=draft.berv
+    )
+    draft.notes.append(f"Applied the header's barycentric correction, {draft.berv:+.4f} km/s.")
+
+
+def _rename(draft: Draft, names: dict[str, str]) -> None:
+    """Keep just the channels in ``names``, each under its new name."""
+    draft.channels = {names[key]: draft.channels[key] for key in names if key in draft.channels}
+    draft.sigma = {names[key]: draft.sigma[key] for key in names if key in draft.sigma}
+
+
+def _set_stokes(draft: Draft, given: str | None) -> None:
+    present = [key for key in (*POLARIZATIONS, UNNAMED) if key in draft.channels]
+    kept = {key: key for key in ("I", *NULLS)}
+    if given == "I":
+        _rename(draft, {"I": "I"})
+    elif given and not present:
+        raise JlsdError(f"holds no polarization, so it cannot be Stokes {given}; drop --stokes.")
+    elif len(present) == 1:
+        stated = draft.stokes if present == [UNNAMED] else present[0]
+        if given and stated and given != stated:
+            draft.warnings.append(f"the file says Stokes {stated}, but --stokes {given} overrides.")
+        if not (given or stated):
+            draft.notes.append("The polarization is assumed to be Stokes V; --stokes overrides.")
+        _rename(draft, {**kept, present[0]: given or stated or "V"})
+    elif UNNAMED in present:
+        raise JlsdError("has named and unnamed polarization columns; choose with --columns.")
+    elif given:
+        if given not in present:
+            raise JlsdError(f"holds Stokes {' and '.join(present)}, not {given}; fix --stokes.")
+        owns_nulls = given == main_polarization(present)
+        _rename(draft, {**(kept if owns_nulls else {"I": "I"}), given: given})
+
+
+def _drop_empty_errors(draft: Draft) -> None:
+    distinct = {id(values): key for key, values in draft.sigma.items()}
+    if not all((draft.sigma[key] > 0).any() for key in distinct.values()):
+        draft.sigma = {}
+        draft.notes.append("The file's errors hold no positive value, and are ignored.")

@@ -1,0 +1,126 @@
+"""FITS images with a linear or logarithmic wavelength axis, merged or one order to an HDU."""
+
+import math
+import re
+
+import numpy as np
+
+from jlsd.formats.fits import Hdu, Header, joined
+from jlsd.formats.spectra.columns import (
+    Column,
+    assemble,
+    roles_as_given,
+    roles_by_name,
+)
+from jlsd.formats.spectra.draft import Draft, Overrides
+from jlsd.formats.spectra.headers import describe
+from jlsd.formats.spectra.names import WAVELENGTH, meaning_of
+from jlsd.formats.spectra.table import append_order
+from jlsd.formats.spectra.wavelengths import known_unit
+from jlsd.records import JlsdError
+
+_OTHER_IMAGES = re.compile(r"SKY|BLAZE|CONT|MASK|FLAG|^DQ|TELL|BACK|BKG|MODEL|ARC|THAR|FLAT|SNR")
+_OTHER_AXES = re.compile(r"FREQ|ENER|WAVN|VRAD|VOPT|VELO|ZOPT|RA--|GLON|MULTISPE|....-(?!LOG)...$")
+
+
+def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    draft = draft_of(hdus, overrides) or _unplaced(hdus, overrides)
+    first = [hdu for hdu in hdus if hdu.shape][:1]
+    return draft and describe(draft, joined([*first, hdus[0]]))
+
+
+def _axis(header: Header, size: int, overrides: Overrides) -> Column | None:
+    """The wavelengths that a header's world coordinates give to ``size`` pixels."""
+    kind = header.text("CTYPE1").upper()
+    if _OTHER_AXES.match(kind):
+        raise JlsdError(
+            f"its axis is of type {kind}, which jlsd does not read; resample it to a linear or "
+            "logarithmic wavelength axis, or load it with specutils and pass that in Python."
+        )
+    start, step = header.number("CRVAL1"), header.number("CD1_1")
+    if not step:
+        step = (header.number("CDELT1") or 0) * (header.number("PC1_1") or 1)
+    if start is None or not step or (start in (0, 1) and step == 1):
+        return None
+    reference = header.number("CRPIX1")
+    offset = (np.arange(1, size + 1) - (1 if reference is None else reference)) * step
+    iraf = re.search(r"units=(\w+)", header.text("WAT1_001"))
+    spellings = (header.text("CUNIT1"), iraf[1] if iraf else "", kind)
+    unit = next(filter(known_unit, spellings), spellings[0] or None)
+    medium = "air" if kind.startswith("AWAV") else None
+    if kind in ("WAVE", "WAVE-LOG"):
+        medium = "vacuum"
+    values = start + offset
+    if "-" not in (overrides.wavelength_unit or ""):
+        if header.number("DC-FLAG") == 1 and start < 10:
+            values = 10.0**values
+        elif kind.endswith("-LOG") and start:
+            values = start * np.exp(offset / start)
+    return Column(values, "", unit, medium)
+
+
+def _is_line(hdu: Hdu) -> bool:
+    return bool(hdu.shape) and math.prod(hdu.shape[:-1]) == 1
+
+
+def _bands(hdu: Hdu) -> list[Column]:
+    """The flux of a 1-D image; or the flux and errors among the bands of an IRAF extraction."""
+    if _is_line(hdu):
+        return [Column(hdu.image().ravel(), "flux")]
+    if len(hdu.shape) != 3 or hdu.shape[1] != 1 or not hdu.header.text("BANDID1"):
+        return []
+    labels = [hdu.header.text(f"BANDID{k + 1}") for k in range(min(hdu.shape[0], 9))]
+    errors = [k for k, label in enumerate(labels) if label.startswith("sigma")]
+    return [
+        Column(hdu.image((0, 0)), "flux"),
+        *(Column(hdu.image((k, 0)), "sigma") for k in errors),
+    ]
+
+
+def draft_of(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    """The images that have an axis, each with the named images (errors, V, ...) that follow it."""
+    orders: list[tuple[Hdu, list[Column]]] = []
+    spare = []
+    for hdu in (hdu for hdu in hdus if hdu.shape):
+        meaning = meaning_of(re.sub(r"[_\s]\d+$", "", hdu.name))
+        if meaning and meaning.role == WAVELENGTH:
+            return None
+        if meaning and meaning.role != "I":
+            if orders and _is_line(hdu) and hdu.shape[-1] == orders[-1][0].shape[-1]:
+                name = re.sub(r"[_\s]\d+$", "", hdu.name)
+                orders[-1][1].append(Column(hdu.image().ravel(), name))
+                continue
+        elif not (orders and (_OTHER_IMAGES.search(hdu.name) or not _is_line(hdu))):
+            axis = _axis(hdu.header, hdu.shape[-1], overrides)
+            if axis and (bands := _bands(hdu)):
+                named = Column(axis.values, WAVELENGTH, axis.unit, axis.medium)
+                orders.append((hdu, [named, *bands]))
+                continue
+        spare.append(hdu)
+    if not orders:
+        return None
+    draft, *others = [assemble("FITS image", c, roles_by_name(c) or {}) for _, c in orders]
+    for (hdu, _), other in zip(orders[1:], others, strict=True):
+        if other.channels.keys() != draft.channels.keys() or not append_order(draft, other):
+            spare.append(hdu)
+    if spare:
+        shown = ", ".join(hdu.name or f"HDU {hdu.index}" for hdu in spare)
+        draft.notes.append(f"Images not used: {shown}.")
+    draft.heeded.clear()
+    return draft
+
+
+def _unplaced(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    """Images without an axis: one holds the wavelengths, or --columns names the rows of one."""
+    images = [hdu for hdu in hdus if hdu.shape]
+    if overrides.columns is not None and images and len(images[0].shape) == 2:
+        values = images[0].image()
+        columns = [Column(row) for row in (values.T if len(values) > len(values.T) else values)]
+        return assemble("FITS image", columns, roles_as_given(overrides.columns, columns))
+    columns = [
+        Column(hdu.image(), hdu.name if hdu.index or meaning_of(hdu.name) else "spectrum", unit)
+        for hdu in images
+        for unit in [hdu.header.text("BUNIT") or None]
+    ]
+    roles = roles_by_name(columns)
+    return assemble("FITS image", columns, roles) if roles else None

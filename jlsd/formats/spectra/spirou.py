@@ -1,0 +1,68 @@
+"""SPIRou spectra from the APERO pipeline: p.fits, and the intensity files e.fits and t.fits."""
+
+import numpy as np
+
+from jlsd.formats.fits import Hdu, Header, joined
+from jlsd.formats.spectra.draft import UNNAMED, Draft, Overrides
+from jlsd.formats.spectra.headers import MJD_ZERO, describe, julian
+from jlsd.records import JlsdError, Observation
+
+_NULLS = {"N1": "NULL1", "N2": "NULL2"}
+
+
+def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    images = {hdu.name: hdu for hdu in hdus if hdu.shape}
+    if "WAVEAB" not in images or not ("POL" in images or "FLUXAB" in images):
+        return None
+    header = joined(hdus[:2])
+    polarized = "POL" in images
+    needed = ("POL", "POLERR", "STOKESI", "STOKESIERR") if polarized else ("FLUXAB", "BLAZEAB")
+    for name in (*needed, *(name for name in _NULLS.values() if name in images)):
+        if name not in images or images[name].shape != images["WAVEAB"].shape:
+            raise JlsdError(f"this SPIRou file has no usable {name} image; fetch it again.")
+    draft = _polarimetry(images, header) if polarized else _intensity(images)
+    draft.unit, draft.medium = "nm", "vacuum"
+    return describe(draft, header)
+
+
+def _polarimetry(images: dict[str, Hdu], header: Header) -> Draft:
+    intensity = images["STOKESI"].image()
+    ratios = {UNNAMED: "POL"} | {key: name for key, name in _NULLS.items() if name in images}
+    channels = {key: images[name].image() * intensity for key, name in ratios.items()}
+    sigma = dict.fromkeys(channels, images["POLERR"].image() * np.abs(intensity))
+    draft = Draft(
+        "SPIRou p.fits",
+        images["WAVEAB"].image(),
+        {"I": intensity, **channels},
+        {"I": images["STOKESIERR"].image(), **sigma},
+        normalized=_flag(header, "NSTOKESI"),
+        berv=header.number("BERVCEN", "MEANBERV"),
+        notes=["The polarization and nulls, which are ratios to I, were multiplied by I."],
+    )
+    time, kind = julian(header.number("BJDFWCEN", "BJDCEN", "MEANBJD")), "BJD"
+    if time is None:
+        time, kind = julian(header.number("MJDFWCEN", "MJDCEN"), MJD_ZERO), "JD"
+    frame = "observer" if _flag(header, "CORRBERV") is False else "barycentric"
+    draft.observation = Observation(time=time, time_kind=kind if time else None, frame=frame)
+    if _flag(header, "CORRSRV"):
+        draft.warnings.append("the pipeline has removed the star's own velocity (CORRSRV).")
+    return draft
+
+
+def _flag(header: Header, key: str) -> bool | None:
+    text = header.text(key).upper()
+    return text in ("T", "TRUE", "1") if text else None
+
+
+def _intensity(images: dict[str, Hdu]) -> Draft:
+    flux, blaze = images["FLUXAB"].image(), images["BLAZEAB"].image()
+    blaze[~(blaze > 0)] = np.nan
+    return Draft(
+        f"SPIRou {'t' if 'RECON' in images else 'e'}.fits",
+        images["WAVEAB"].image(),
+        {"I": flux / blaze},
+        {"I": np.sqrt(flux) / blaze},
+        normalized=False,
+        observation=Observation(frame="observer"),
+        notes=["Fibre AB was divided by its blaze. The errors are photon noise."],
+    )

@@ -1,0 +1,114 @@
+"""FITS tables: ESO phase 3, PolarBase, jlsd's own, and any with recognisable column names."""
+
+import json
+
+import numpy as np
+
+from jlsd.formats.container import check_version, naming_damage
+from jlsd.formats.fits import Hdu, joined
+from jlsd.formats.spectra.columns import (
+    Column,
+    assemble,
+    drop_placeholders,
+    roles_as_given,
+    roles_by_name,
+    unrecognised,
+)
+from jlsd.formats.spectra.draft import Draft, Overrides
+from jlsd.formats.spectra.headers import describe
+from jlsd.formats.spectra.label import VERSION, apply_label, read_label
+from jlsd.records import JlsdError
+
+
+def column_names(hdu: Hdu) -> list[str]:
+    count = min(int(hdu.header.number("TFIELDS") or 0), 999)
+    return [hdu.header.text(f"TTYPE{k + 1}") for k in range(count)]
+
+
+def _unread(hdu: Hdu) -> list[Column]:
+    return [Column(np.empty(0), name) for name in column_names(hdu)]
+
+
+def refusal(hdu: Hdu) -> JlsdError:
+    return unrecognised(_unread(hdu))
+
+
+def _is_polarbase(names: list[str]) -> bool:
+    return "FLUX_NOR" in map(str.upper, names)
+
+
+def _columns(hdu: Hdu) -> list[Column]:
+    """Every column, so that they keep their numbers; one of text holds no values."""
+    names, values = column_names(hdu), hdu.columns()
+    columns = []
+    for number, name in enumerate(names, 1):
+        # The virtual observatory marks air wavelengths; its unmarked ones are in vacuum.
+        content = hdu.header.text(f"TUCD{number}").lower()
+        medium = None
+        if "obs.atmos" in content:
+            medium = "air"
+        elif content.startswith("em.wl") or _is_polarbase(names):
+            medium = "vacuum"
+        unit = hdu.header.text(f"TUNIT{number}") or None
+        columns.append(Column(values.get(name, np.empty(0)), name, unit, medium))
+    return columns
+
+
+def draft_of(hdu: Hdu, overrides: Overrides) -> Draft | None:
+    """One table's columns; None if they are not known by name and the user has not named them."""
+    if overrides.columns is not None:
+        roles = roles_as_given(overrides.columns, _unread(hdu))
+    elif not (roles := roles_by_name(_unread(hdu)) or {}):
+        return None
+    return assemble("FITS table", _columns(hdu), roles)
+
+
+def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    tables = [hdu for hdu in hdus if hdu.is_table]
+    if overrides.columns is None:
+        tables = [hdu for hdu in tables if roles_by_name(_unread(hdu))]
+    elif hdus[0].shape:
+        return None
+    if not tables or (draft := draft_of(tables[0], overrides)) is None:
+        return None
+    first, names = tables[0], column_names(tables[0])
+    for hdu in tables[1:]:
+        other = draft_of(hdu, overrides) if column_names(hdu) == names else None
+        if other is None or not append_order(draft, other):
+            draft.notes.append(f"The table in HDU {hdu.index} is not used.")
+    header = joined([first, hdus[0]])
+    if _is_polarbase(names):
+        draft.format, draft.normalized = "PolarBase table", True
+    elif header.text("PRODCATG").startswith("SCIENCE.SPECTRUM"):
+        draft.format = "ESO phase 3"
+    drop_placeholders(draft)
+    return describe(draft, header)
+
+
+def append_order(draft: Draft, other: Draft) -> bool:
+    """Add another HDU's pixels, unless it is a second version of those that are there."""
+    new = other.wavelength.ravel()
+    repeated = np.array_equal(draft.wavelength.ravel()[-new.size :], new, equal_nan=True)
+    if repeated or (other.unit, other.medium) != (draft.unit, draft.medium):
+        return False
+    draft.wavelength = np.append(draft.wavelength, new)
+    draft.channels = {k: np.append(v, other.channels[k]) for k, v in draft.channels.items()}
+    shared = [key for key in draft.sigma if key in other.sigma]
+    draft.sigma = {key: np.append(draft.sigma[key], other.sigma[key]) for key in shared}
+    return True
+
+
+def read_own(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
+    header, name = hdus[0].header, hdus[0].source.name
+    if not (kind := header.text("JLSDFILE")):
+        return None
+    if kind != "spectrum":
+        raise JlsdError(f"holds a {kind}; give a spectrum.")
+    check_version(name, kind, int(header.number("JLSDFMT") or 0), VERSION)
+    with naming_damage(name, kind):
+        found = {hdu.name: hdu for hdu in hdus}
+        label = json.loads(found["META"].image().astype(np.uint8).tobytes())["label"]
+        if (draft := draft_of(found["SPECTRUM"], overrides)) is None:
+            raise refusal(found["SPECTRUM"])
+        apply_label(draft, read_label(name, label) or {})
+    return draft

@@ -1,0 +1,126 @@
+"""Text spectra: Libre-ESpRIT, and CSV, ECSV or other tables with a row of names."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jlsd.formats.fits import Header, astropy_errors
+from jlsd.formats.source import Source
+from jlsd.formats.spectra.columns import (
+    LAYOUTS,
+    Column,
+    assemble,
+    drop_placeholders,
+    roles_as_given,
+    roles_by_layout,
+    roles_by_name,
+    unrecognised,
+)
+from jlsd.formats.spectra.draft import Draft, Overrides
+from jlsd.formats.spectra.headers import describe
+from jlsd.formats.spectra.label import apply_label, read_label
+from jlsd.formats.spectra.names import WAVELENGTH, meaning_of
+from jlsd.formats.spectra.sidecar import read_sidecar
+from jlsd.formats.text import TextTable, read_table
+from jlsd.records import JlsdError
+from jlsd.records.units import Floats
+
+_KEYWORD = re.compile(r"""[#!%\s"]*([A-Za-z][\w-]*)\s*[=:]\s*(.*?)[\s,;"]*""")
+_TITLE = re.compile(r"\*\*\*\s*Reduced spectrum of '(.*?)'", re.IGNORECASE)
+
+
+def read(source: Source, overrides: Overrides) -> Draft:
+    table = read_table(source, labels=True)
+    label = read_label(source.name, "\n".join(table.header))
+    is_ecsv = source.data.startswith(b"# %ECSV")
+    columns, keywords = _ecsv(source, table) if is_ecsv else _plain(table)
+    if overrides.columns is not None:
+        draft = assemble("text table", columns, roles_as_given(overrides.columns, columns))
+    elif roles := roles_by_name(columns):
+        draft = assemble("ECSV table" if is_ecsv else "text table", columns, roles)
+    else:
+        draft = _libre_esprit(table, columns)
+    draft.notes += table.notes
+    draft.warnings += table.warnings
+    if label:
+        apply_label(draft, label)
+        rows = label.get("rows", "")
+        if not table.declared and rows.isdecimal() and int(rows[:12]) > len(table.lines):
+            draft.warnings.append(
+                f"was written with {rows} rows but has {len(table.lines)}; it may be truncated."
+            )
+        return draft
+    drop_placeholders(draft)
+    read_sidecar(draft, source.name)
+    if table.header and (title := _TITLE.search(table.header[0])):
+        draft.observation = replace(draft.observation, object=title[1].strip() or None)
+    if (medium := str(keywords.get("medium")).lower()) in ("air", "vacuum"):
+        draft.medium = draft.medium or medium
+    return describe(draft, Header.of(keywords))
+
+
+def _plain(table: TextTable) -> tuple[list[Column], dict[str, Any]]:
+    """The columns, and the keywords of header lines like "# BJD = 2459000.5"."""
+    names = table.names or [""] * len(table.columns)
+    lines = (_KEYWORD.fullmatch(line[:200]) for line in table.header)
+    keywords = {found[1].lower(): found[2].strip("'") for found in lines if found}
+    return [Column(*pair) for pair in zip(table.columns, names, strict=True)], keywords
+
+
+def _ecsv(source: Source, table: TextTable) -> tuple[list[Column], dict[str, Any]]:
+    from astropy.table.meta import get_header_from_yaml
+
+    with astropy_errors(source, "ECSV"):
+        lines = [line[2:] for line in table.header[1:] if line.startswith("# ")]
+        header = get_header_from_yaml(lines)
+        columns = [
+            Column(values, str(entry["name"]), str(entry.get("unit") or "") or None)
+            for values, entry in zip(table.columns, header["datatype"], strict=True)
+        ]
+        meta = dict(header.get("meta") or {})
+        return columns, {str(key).lower(): value for key, value in meta.items()}
+
+
+def looks_like_profile(first: Floats) -> bool:
+    """Whether a first column holds velocities: it rises from below zero."""
+    return bool(first[0] < 0 and (np.diff(first) > 0).all())
+
+
+def looks_like_mask(columns: Floats) -> bool:
+    """Whether a table has species codes such as 26.01 second, and line depths third."""
+    if len(columns) not in (5, 6):
+        return False
+    species, depth = columns[1, :500], columns[2, :500]
+    coded = (species % 1 < 0.095) & (np.abs(species * 100 - np.round(species * 100)) < 1e-6)
+    return bool(coded.all() and species.max() > 1.5 and (np.abs(depth) <= 1.5).all())
+
+
+def _libre_esprit(table: TextTable, columns: list[Column]) -> Draft:
+    if looks_like_profile(table.columns[0]):
+        raise JlsdError("holds velocities, so it seems to be an LSD profile; give a spectrum.")
+    if looks_like_mask(table.columns) or 1 in table.labels:
+        raise JlsdError("seems to be a line mask or list; give a spectrum, and masks to --mask.")
+    meanings = [meaning_of(column.name) for column in columns]
+    misplaced = any(meaning and meaning.role == WAVELENGTH for meaning in meanings[1:])
+    if len(columns) not in LAYOUTS or table.labels or misplaced:
+        raise unrecognised(columns)
+    # Words above the columns are a title, unless the first of them names the wavelength.
+    if not (meanings[0] and meanings[0].role == WAVELENGTH):
+        columns = [Column(column.values) for column in columns]
+    draft = assemble("Libre-ESpRIT text", columns, roles_by_layout(range(len(columns))))
+    draft.usual_medium = "air"
+    if len(columns) == 7:
+        draft.notes.append("Seven columns are read as a star and sky spectrum; the star is used.")
+    if draft.sigma and 4 * np.count_nonzero(draft.sigma["I"] < 0) > len(table.lines):
+        raise JlsdError(
+            f"its errors would be negative if it had the columns {LAYOUTS[len(columns)]}; say "
+            "what they are with --columns."
+        )
+    if len(table.declared) == 2 and table.declared[1] not in (len(columns) - 1, len(columns)):
+        draft.warnings.append(
+            f"the header counts {table.declared[1]} columns after the wavelength, but there are "
+            f"{len(columns) - 1}; they are read as {LAYOUTS[len(columns)]}."
+        )
+    return draft
