@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jlsd.cli.measure_options import load_stated, measuring_options, profile_options, stated_norm
+from jlsd.cli.measure_options import load_stated, measuring_options, norm_options, stated_norm
 from jlsd.cli.output import json_option, print_json, print_notes, print_rows
 from jlsd.records import JlsdError
 
@@ -66,17 +66,14 @@ def measurement_rows(measurement: "Measurement") -> list[tuple[str, str | None]]
 @click.command()
 @click.argument("profiles", nargs=-1, required=True, metavar="PROFILE...")
 @measuring_options
-@profile_options
+@norm_options
+@click.option(
+    "--stokes",
+    type=click.Choice(["V", "Q", "U"]),
+    help="What the polarization columns hold [as the file says, or V].",
+)
 @json_option
-def command(
-    profiles: tuple[str, ...],
-    norm_depth: float | None,
-    norm_wavelength: float | None,
-    norm_lande: float | None,
-    stokes: str | None,
-    as_json: bool,
-    **measuring: Any,
-) -> None:
+def command(profiles: tuple[str, ...], stokes: str | None, as_json: bool, **measuring: Any) -> None:
     """Measure velocity, equivalent width, Bz and detection on profiles.
 
     Takes jlsd's profiles and other codes' text files of 3, 7 or 9 columns. A file that cannot
@@ -84,7 +81,7 @@ def command(
     """
     from jlsd.measurement import Measurement, take_measurement
 
-    norm = stated_norm(norm_depth, norm_wavelength, norm_lande)
+    norm = stated_norm(measuring)
     results, failures = [], []
     for path in profiles:
         try:
@@ -97,9 +94,11 @@ def command(
             continue
         prefix = f"{path}: " if len(profiles) > 1 else ""
         warnings = (*profile.warnings, *result.warnings)
-        print_notes((prefix + text for text in warnings), "warning")
+        print_notes((text if path in text else prefix + text for text in warnings), "warning")
         done = {"file": path, "status": "ok", "message": None, "time": profile.observation.time}
-        results.append({**done, **asdict(result), "warnings": warnings})
+        # The notes in jlsd's own profiles were shown when they were made.
+        notes = (*(() if profile.version else profile.notes), *result.notes)
+        results.append({**done, **asdict(result), "notes": notes, "warnings": warnings})
         if not as_json:
             click.echo("\n" * (len(results) - len(failures) > 1), nl=False)
             print_rows([("file", path), *measurement_rows(result)])

@@ -1,11 +1,15 @@
 """Options shared by the commands that read and measure profile files."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from jlsd.cli.output import print_notes
 from jlsd.records import JlsdError, Norm, Profile
+
+if TYPE_CHECKING:
+    from jlsd.series import Series
 
 Command = Callable[..., Any]
 
@@ -34,20 +38,37 @@ measuring_options = option_group(
     ),
 )
 
-profile_options = option_group(
+norm_options = option_group(
     click.option("--norm-depth", type=float, help="d0 of files that state no normalisation."),
     click.option("--norm-wavelength", type=float, help="Their normalising wavelength, nm."),
     click.option("--norm-lande", type=float, help="Their normalising Landé factor."),
+)
+
+series_options = option_group(
+    click.option("--times", metavar="TABLE", help="A table of file and Julian date."),
+    click.option(
+        "--object", multiple=True, metavar="NAME", help="Keep this target; repeat for its aliases."
+    ),
     click.option(
         "--stokes",
-        type=click.Choice(["V", "Q", "U"], case_sensitive=False),
-        help="The polarization in files that do not name it [V].",
+        type=click.Choice(["I", "V", "Q", "U"]),
+        help="Keep this Stokes parameter, and take files that name none as it.",
+    ),
+    norm_options,
+    click.option(
+        "--normalize",
+        type=click.Choice(["continuum", "ew"]),
+        help="Bring each continuum to 1; ew also evens out the equivalent widths.",
+    ),
+    click.option(
+        "--coadd", type=float, metavar="DAYS", help="Average profiles taken within this time."
     ),
 )
 
 
-def stated_norm(depth: float | None, wavelength: float | None, lande: float | None) -> Norm | None:
-    """The normalisation that the options give. ⟨Bz⟩ does not depend on its depth."""
+def stated_norm(options: dict[str, Any]) -> Norm | None:
+    """Take the --norm options out of a command's options. ⟨Bz⟩ does not depend on the depth."""
+    depth, wavelength, lande = (options.pop(f"norm_{k}") for k in ("depth", "wavelength", "lande"))
     if depth is None and wavelength is None and lande is None:
         return None
     if wavelength is None or lande is None:
@@ -57,5 +78,23 @@ def stated_norm(depth: float | None, wavelength: float | None, lande: float | No
 
 def load_stated(path: str, norm: Norm | None, stokes: str | None) -> Profile:
     from jlsd.formats.profiles import load_profile
+    from jlsd.formats.series import with_stated_norm
 
-    return load_profile(path, norm=norm, stokes=stokes)
+    return with_stated_norm(load_profile(path, stokes=stokes), norm)
+
+
+def gather_series(inputs: tuple[str, ...], options: dict[str, Any], covariance: bool) -> "Series":
+    """The series that ``series_options`` describe, with its notes and warnings printed."""
+    from jlsd.formats.series import load_series
+
+    chosen = {key: options[key] for key in ("times", "object", "stokes")}
+    series = load_series(inputs, norm=stated_norm(options), covariance=covariance, **chosen)
+    print_notes(series.warnings, "warning")
+    if options["coadd"] is not None:
+        series = series.coadd(options["coadd"])
+    if options["normalize"]:
+        series = series.normalize_continuum(window=options["window"])
+    if options["normalize"] == "ew":
+        series = series.normalize_ew(window=options["window"])
+    print_notes(series.notes)
+    return series

@@ -38,7 +38,7 @@ class Bins:
         """The standard deviation of a quantity with this derivative by each bin."""
         if self.covariance is None:
             return float(np.linalg.norm(gradient * self.error))
-        return float(np.sqrt(max(gradient @ self.covariance @ gradient, 0.0)))
+        return float(np.sqrt(max(float(gradient @ self.covariance @ gradient), 0.0)))
 
     def inside(self, window: tuple[float, float]) -> Flags:
         """The bins of a window, with both limits, even if rounding has moved a bin past one."""

@@ -12,7 +12,8 @@ Window = tuple[float, float]
 def line_area(intensity: Bins, window: Window, continuum: Estimate) -> Estimate:
     """∫(Ic − I) dv."""
     dv = intensity.trapezoid(window)
-    return Estimate(dv @ (continuum.value - intensity.value), dv.sum() * continuum.gradient - dv)
+    area = float(dv @ (continuum.value - intensity.value))
+    return Estimate(area, dv.sum() * continuum.gradient - dv)
 
 
 def equivalent_width(area: Estimate, continuum: Estimate) -> Estimate:
@@ -24,7 +25,7 @@ def equivalent_width(area: Estimate, continuum: Estimate) -> Estimate:
 def line_centroid(intensity: Bins, window: Window, continuum: Estimate, area: Estimate) -> Estimate:
     """∫v (Ic − I) dv / ∫(Ic − I) dv."""
     dv = intensity.trapezoid(window)
-    centroid = (dv * intensity.velocity) @ (continuum.value - intensity.value) / area.value
+    centroid = float(dv * intensity.velocity @ (continuum.value - intensity.value)) / area.value
     lever = dv * (intensity.velocity - centroid) / area.value
     return Estimate(centroid, lever.sum() * continuum.gradient - lever)
 
@@ -36,18 +37,18 @@ def longitudinal_field(
     dv = circular.trapezoid(window)
     factor = -1 / (ZEEMAN_CONSTANT * LIGHT_SPEED * norm.wavelength * norm.lande * area.value)
     by_circular = factor * dv * (circular.velocity - center.value)
-    field = by_circular @ circular.value
+    field = float(by_circular @ circular.value)
     by_intensity = -field / area.value * area.gradient
     by_intensity -= factor * (dv @ circular.value) * center.gradient
     return field, math.hypot(circular.spread(by_circular), intensity.spread(by_intensity))
 
 
 def net_polarization(
-    linear: Bins, intensity: Bins, window: Window, area: Estimate, mean_weight: float
+    linear: Bins, intensity: Bins, window: Window, area: Estimate, weight_ratio: float
 ) -> tuple[float, float]:
-    """⟨w⟩ ∫Q dv / ∫(Ic − I) dv and its error, for Q or U."""
-    by_linear = mean_weight * linear.trapezoid(window) / area.value
-    net = by_linear @ linear.value
+    """The ratio of the mean weights of Q and I, times ∫Q dv / ∫(Ic − I) dv, and its error."""
+    by_linear = weight_ratio * linear.trapezoid(window) / area.value
+    net = float(by_linear @ linear.value)
     return net, math.hypot(
         linear.spread(by_linear), intensity.spread(net / area.value * area.gradient)
     )

@@ -231,10 +231,10 @@ class _Sheet:
     def _net_polarizations(self, window: Window, area: Estimate) -> None:
         for name in "QU":
             if bins := self.channels.get(name):
-                weight = self.profile.mean_lines.get("weight", {}).get(name)
-                if weight is None:
-                    weight = 1.0
+                means = self.profile.mean_lines.get("weight", {})
+                if (linear := means.get(name)) is None:
                     self.notes.append(f"The mean line weight of {name} is unknown; taken as 1.")
+                weight = 1.0 if linear is None else linear / (means.get("I") or 1.0)
                 value, error = moments.net_polarization(
                     bins, self.channels["I"], window, area, weight
                 )

@@ -1,0 +1,121 @@
+"""``jlsd export-zdi``: a time series as ZDIpy's input."""
+
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from jlsd.cli.measure_options import gather_series, series_options, window_option
+from jlsd.cli.output import json_option, print_json, print_notes, print_rows
+from jlsd.records import JlsdError
+from jlsd.records.units import as_number
+
+if TYPE_CHECKING:
+    from jlsd.measurement import Measurement
+    from jlsd.series import Series
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write into.")
+@click.option("--center", type=float, metavar="V", help="The star's velocity, km/s [measured].")
+@click.option("--own-centers", is_flag=True, help="Give each profile its own, for a binary star.")
+@window_option
+@series_options
+@json_option
+def command(
+    inputs: tuple[str, ...],
+    output: str,
+    center: float | None,
+    own_centers: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Write the profiles and the table of observations that ZDIpy reads.
+
+    INPUT is a batch folder, a folder of profiles, profile files, a table of files and times, or
+    a saved series.
+    """
+    from jlsd.formats.zdi import TABLE, write_zdi, zdi_paths
+    from jlsd.measurement import take_measurement
+
+    if own_centers and center is not None:
+        raise JlsdError("Give --center or --own-centers, not both.")
+    series = gather_series(inputs, options, covariance=False)
+    table, paths = os.path.join(output, TABLE), zdi_paths(series, output)
+    sources = (*inputs, options["times"], *(p.observation.source for p in series.profiles))
+    read = {os.path.realpath(source) for source in sources if source}
+    if read & {os.path.realpath(str(path)) for path in (output, table, *paths)}:
+        raise JlsdError(f"{output}: holds the input, which must be kept; name another folder.")
+    lines = [
+        take_measurement(replace(p, channels={"I": p["I"]}), window=options["window"])
+        for p in series.profiles
+    ]
+    centers = _centers(series, lines, center, own_centers)
+    warnings = [*_doubts(lines, centers), *write_zdi(series, output, centers)]
+    print_notes(warnings, "warning")
+    norm = series.norm
+    if as_json:
+        print_json(
+            {
+                "table": table,
+                "profiles": list(map(str, paths)),
+                "centers": centers,
+                "norm_wavelength": norm and norm.wavelength,
+                "norm_lande": norm and norm.lande,
+                "warnings": [*series.warnings, *warnings],
+            }
+        )
+        return
+    span = " to ".join(dict.fromkeys(f"{v:.2f}" for v in (min(centers), max(centers))))
+    use = " (use in model-voigt-line.dat)"
+    print_rows(
+        [
+            ("profiles", f"{len(paths)} in {output}"),
+            ("table", f"{table} (the last rows of inzdi.dat)"),
+            ("line centre", f"{span} km/s"),
+            ("wavelength", f"{norm.wavelength:g} nm{use}" if norm else "unknown"),
+            ("Landé factor", f"{norm.lande:g}{use}" if norm else "unknown"),
+        ]
+    )
+
+
+def _centers(
+    series: "Series", lines: list["Measurement"], center: float | None, own: bool
+) -> list[float]:
+    """Spots move each centroid, so by default all profiles take the mean."""
+    if center is not None:
+        return [as_number(center, "--center")] * len(series)
+    found = [line.centroid for line in lines if line.centroid is not None]
+    if not found or (own and len(found) < len(series)):
+        raise JlsdError(
+            f"{len(series) - len(found)} of the profiles show no line whose centre could be "
+            "measured; give --center, or the line's --window."
+        )
+    return found if own else [float(np.mean(found))] * len(series)
+
+
+def _doubts(lines: list["Measurement"], centers: list[float]) -> list[str]:
+    """What ZDIpy would mistake for spots."""
+    rows = [
+        (line.centroid, line.fwhm, line.continuum, line.depth, center)
+        for line, center in zip(lines, centers, strict=True)
+        if line.fwhm
+    ]
+    if not rows:
+        return []
+    centroid, fwhm, continuum, depth, center = np.array(rows, dtype=float).T
+    doubts = []
+    if (offset := np.abs(centroid - center).max()) > 0.15 * np.median(fwhm):
+        doubts.append(
+            f"A line lies {offset:.3g} km/s from the centre in the table; check --center, or "
+            "for a binary star use --own-centers."
+        )
+    if (miss := np.abs(continuum - 1).max()) > 0.03 * np.median(depth):
+        doubts.append(
+            f"A continuum is {miss:.2g} away from 1, where ZDIpy expects it; "
+            "--normalize continuum corrects that."
+        )
+    return doubts

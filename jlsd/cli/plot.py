@@ -1,0 +1,114 @@
+"""``jlsd plot``: a picture of one profile or of a time series."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from jlsd.cli.measure_options import (
+    gather_series,
+    load_stated,
+    measuring_options,
+    series_options,
+    stated_norm,
+)
+from jlsd.cli.output import print_notes, print_rows
+from jlsd.records import JlsdError, Profile
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jlsd.series import Series
+
+_MEASURING = ("window", "center", "continuum", "independent_bins")
+_FOR_SERIES = ("period", "times", "object", "normalize", "coadd", "save")
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option("-o", "--output", metavar="FILE", help="A .png, .pdf or .svg [NAME-KIND.png].")
+@click.option(
+    "--kind",
+    type=click.Choice(["profile", "dynamic", "stack", "curves"]),
+    help="[profile for one, dynamic for several]. The profile of a series is its mean.",
+)
+@click.option("--period", type=float, metavar="DAYS", help="Plot against phase, not time.")
+@click.option("--epoch", type=float, metavar="JD", help="Date of phase 0 [the first time].")
+@click.option(
+    "--range", "limits", nargs=2, type=float, metavar="A B", help="Velocities to show, km/s."
+)
+@click.option("--keep-mean", is_flag=True, help="Draw I itself in a dynamic spectrum.")
+@click.option("--save", metavar="FILE.fits", help="Also save the series as one FITS file.")
+@series_options
+@measuring_options
+def command(inputs: tuple[str, ...], output: str | None, kind: str | None, **options: Any) -> None:
+    """Draw a profile, or a series: dynamic spectrum, stack, or Bz and velocity curves.
+
+    INPUT is a batch folder, a folder of profiles, profile files, a table of files and times, or
+    a saved series.
+    """
+    from jlsd.formats.series import is_single_profile
+    from jlsd.plots.canvas import picture_format, save
+
+    _check(options)
+    if output:
+        picture_format(output)
+    asked = kind not in (None, "profile") or any(options[k] not in (None, ()) for k in _FOR_SERIES)
+    if not asked and len(inputs) == 1 and is_single_profile(inputs[0]):
+        profile = load_stated(inputs[0], stated_norm(options), options["stokes"])
+        print_notes(profile.warnings, "warning")
+        kind, figure = "profile", _profile_figure(profile, options)
+    else:
+        correlated = bool(options["save"]) or kind in ("profile", "curves")
+        series = gather_series(inputs, options, correlated)
+        kind = kind or ("dynamic" if len(series) > 1 else "profile")
+        figure = _series_figure(series, kind, options)
+        if options["save"]:
+            series.write(options["save"])
+    name = Path(os.path.abspath(inputs[0])).stem if len(inputs) == 1 else ""
+    output = output or f"{name if name and os.path.exists(inputs[0]) else 'series'}-{kind}.png"
+    save(figure, output)
+    print_rows([("picture", output), ("series", options["save"])])
+
+
+def _check(options: dict[str, Any]) -> None:
+    from jlsd.formats.series import is_single_profile
+    from jlsd.formats.series_fits import check_series_name
+
+    if options["epoch"] is not None and options["period"] is None:
+        raise JlsdError("--epoch is the date of phase 0; give --period with it.")
+    if (limits := options["limits"]) and not -1e9 < limits[0] < limits[1] < 1e9:
+        raise JlsdError("--range needs two velocities, the lower first.")
+    if target := options["save"]:
+        check_series_name(target)
+        if is_single_profile(target):
+            raise JlsdError(f"{target}: exists and is not a series; give --save another name.")
+
+
+def _profile_figure(profile: Profile, options: dict[str, Any]) -> "Figure":
+    from jlsd.measurement import measure
+    from jlsd.plots.profile import plot_profile
+
+    figure = plot_profile(profile, measure(profile, **{key: options[key] for key in _MEASURING}))
+    for panel in figure.axes if options["limits"] else ():
+        panel.set_xlim(options["limits"])
+    return figure
+
+
+def _series_figure(series: "Series", kind: str, options: dict[str, Any]) -> "Figure":
+    from jlsd.plots.series_curves import plot_curves
+    from jlsd.plots.series_dynamic import plot_dynamic
+    from jlsd.plots.series_stack import plot_stack
+
+    ephemeris = {key: options[key] for key in ("period", "epoch")}
+    if kind == "profile":
+        return _profile_figure(series.mean(), options)
+    if kind == "curves":
+        measurements = series.measure(**{key: options[key] for key in _MEASURING})
+        return plot_curves(series, measurements, **ephemeris)
+    if kind == "stack":
+        return plot_stack(series, limits=options["limits"], **ephemeris)
+    return plot_dynamic(
+        series, limits=options["limits"], residuals=not options["keep_mean"], **ephemeris
+    )

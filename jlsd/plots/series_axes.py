@@ -1,0 +1,67 @@
+"""What the pictures of a series share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jlsd.measurement import find_window, usable_bins
+from jlsd.plots.canvas import literal
+from jlsd.records import JlsdError
+from jlsd.records.units import Floats
+from jlsd.series import Series
+from jlsd.series.levelling import shared_window
+
+VELOCITY_LABEL = "Velocity (km/s)"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Each profile's phase, or its days since a whole Julian date, and the axis label."""
+
+    values: Floats
+    label: str
+    phased: bool
+
+
+def clock(series: Series, period: float | None, epoch: float | None) -> Clock:
+    time, kind = series.time, series.time_kind or "Julian date"
+    if period is None:
+        origin = int(np.floor(time[0]))
+        return Clock(time - origin, f"{kind} − {origin}", False)
+    zero = f"{time[0] if epoch is None else epoch:.12g}"
+    return Clock(series.phase(period, epoch), f"Phase (P = {period:.9g} d, from {zero})", True)
+
+
+def shown_bins(series: Series, limits: tuple[float, float] | None) -> slice:
+    """The bins within the limits; by default, the line and a little continuum."""
+    velocity = series.velocity
+    if limits is None:
+        mean = usable_bins(series.mean(), "I")
+        window = shared_window(series.profiles[:: len(series) // 50 + 1])
+        window = window or (find_window(mean) if mean else None)
+        if window is None:
+            return slice(None)
+        margin = (window[1] - window[0]) / 5
+        limits = window[0] - margin, window[1] + margin
+    first, last = (
+        np.searchsorted(velocity, limits[0]),
+        np.searchsorted(velocity, limits[1], "right"),
+    )
+    if last - first < 2:
+        raise JlsdError(
+            f"The range {limits[0]:g} to {limits[1]:g} km/s holds under two bins; the profiles "
+            f"run from {velocity[0]:g} to {velocity[-1]:g} km/s."
+        )
+    return slice(int(first), int(last))
+
+
+def typical_size(values: Floats, percentile: float) -> float:
+    """A positive scale for these values that a few wild ones do not set."""
+    finite = np.abs(values[np.isfinite(values)])
+    return float(np.percentile(finite, percentile) if finite.size else 0.0) or 1e-6
+
+
+def add_title(figure: Figure, series: Series) -> None:
+    count = f"{len(series)} profile{'s' * (len(series) > 1)}"
+    figure.suptitle(f"{literal(series.object)}: {count}" if series.object else count)

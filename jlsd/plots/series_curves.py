@@ -1,0 +1,66 @@
+"""⟨Bz⟩ and velocity against phase or time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jlsd.measurement import Measurement
+from jlsd.plots.canvas import COLORS, new_figure
+from jlsd.plots.series_axes import add_title, clock
+from jlsd.records import JlsdError
+from jlsd.series import Series
+
+# Each panel's label, and the channel of each of its keys.
+_PANELS = {
+    r"$\langle B_z \rangle$ (G)": {"n1_bz": "N1", "bz": "V"},
+    "Net linear polarization": {"net_q": "Q", "net_u": "U"},
+    "Radial velocity (km/s)": {"rv": "I"},
+}
+
+
+def plot_curves(
+    series: Series,
+    measurements: Sequence[Measurement],
+    *,
+    period: float | None = None,
+    epoch: float | None = None,
+) -> Figure:
+    """A panel for each of ⟨Bz⟩, net linear polarization and velocity that was measured."""
+
+    def column(key: str) -> np.ndarray:
+        return np.array([getattr(one, key) for one in measurements], dtype=float)
+
+    drawn = {
+        label: measured
+        for label, keys in _PANELS.items()
+        if (measured := {k: name for k, name in keys.items() if np.isfinite(column(k)).any()})
+    }
+    if not drawn:
+        raise JlsdError("No profile shows a line, so there is no curve; give its --window.")
+    when = clock(series, period, epoch)
+    figure = new_figure(8, 1.6 + 2.6 * len(drawn))
+    panels = figure.subplots(len(drawn), sharex=True, squeeze=False)[:, 0]
+    for panel, (label, keys) in zip(panels, drawn.items(), strict=True):
+        for key, name in keys.items():
+            panel.errorbar(
+                when.values,
+                column(key),
+                column(f"{key}_error"),
+                fmt="o",
+                color=COLORS[name],
+                alpha=0.45 if name == "N1" else 1.0,
+                markersize=4,
+                elinewidth=0.8,
+                label=name,
+            )
+        if "rv" not in keys:
+            panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+            panel.legend()
+        panel.set_ylabel(label)
+        panel.ticklabel_format(useOffset=False)
+    panels[-1].set_xlabel(when.label)
+    if when.phased:
+        panels[-1].set_xlim(-0.02, 1.02)
+    add_title(figure, series)
+    return figure

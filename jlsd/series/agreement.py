@@ -1,0 +1,132 @@
+"""Bring profiles into agreement, or refuse them. Each step returns them with its warnings."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import astuple, replace
+from pathlib import PurePath
+
+import numpy as np
+
+from jlsd.records import JlsdError, Norm, Profile
+from jlsd.series.resampling import resampled, same_grid, shared_part
+
+Profiles = Sequence[Profile]
+Step = tuple[Profiles, list[str]]
+
+
+def target_key(name: str) -> str:
+    """A name as it is compared, so that HD 189733, hd189733 and HD_189733 are one star."""
+    return re.sub(r"[\s_]+|(?<=[a-z])-(?![\d]{1,2}[\s_])", "", name.casefold())
+
+
+def label(profile: Profile, index: int) -> str:
+    source = profile.observation.source
+    return PurePath(source).name if source else f"profile {index}"
+
+
+def reconcile(profiles: Profiles) -> Step:
+    """The profiles with one target, kind of time, set of channels, normalisation and grid."""
+    warnings = _check_origins(profiles)
+    for step in (_one_set_of_channels, _one_norm, _one_grid):
+        profiles, more = step(profiles)
+        warnings += more
+    return profiles, warnings
+
+
+def _kinds(
+    profiles: Profiles,
+    describe: Callable[[Profile], str | None],
+    key: Callable[[str], Hashable] = str,
+) -> str | None:
+    """The known values, each with a profile that has it, if there are several."""
+    examples: dict[Hashable, str] = {}
+    for index, profile in enumerate(profiles):
+        if value := describe(profile):
+            examples.setdefault(key(value), f"{value} in {label(profile, index)}")
+    shown = list(examples.values())
+    if len(shown) < 2:
+        return None
+    return "; ".join(shown[:4]) + (f"; {len(shown) - 4} more" if len(shown) > 4 else "")
+
+
+def _check_origins(profiles: Profiles) -> list[str]:
+    if found := _kinds(profiles, lambda p: p.observation.object, target_key):
+        raise JlsdError(
+            f"The profiles are of different targets ({found}); choose one with --object "
+            "(object= in Python), giving each name if the star has several."
+        )
+    if found := _kinds(profiles, lambda p: p.observation.time_kind):
+        raise JlsdError(
+            f"The times are of different kinds ({found}), which differ by up to 9 minutes; "
+            "give times of one kind with --times (times= in Python)."
+        )
+    if found := _kinds(profiles, lambda p: p.settings.get("strength")):
+        raise JlsdError(
+            f"The lines were weighted in different ways ({found}), so the amplitudes cannot be "
+            "compared; deconvolve the spectra with one setting."
+        )
+    warnings = []
+    if len({p.observation.time_kind for p in profiles}) > 1:
+        warnings.append("Some times do not state their kind; they are taken to be like the rest.")
+    doubts: dict[str, Callable[[Profile], str | None]] = {
+        "velocity frames": lambda p: p.observation.frame,
+        "masks": lambda p: p.settings.get("mask"),
+        "instruments": lambda p: p.observation.instrument,
+    }
+    for what, describe in doubts.items():
+        if found := _kinds(profiles, describe):
+            warnings.append(f"The profiles come from different {what} ({found}).")
+    times = [p.observation.time for p in profiles]
+    if repeats := len(times) - len(set(times)):
+        warnings.append(f"{repeats} of the profiles repeat another's time; is one listed twice?")
+    return warnings
+
+
+def _one_set_of_channels(profiles: Profiles) -> Step:
+    if found := _kinds(profiles, lambda p: p.stokes):
+        raise JlsdError(
+            f"The profiles hold different Stokes parameters ({found}); choose one with --stokes "
+            "(stokes= in read_series), where I keeps the intensity of all."
+        )
+    shared = [name for name in profiles[0].channels if all(name in p for p in profiles)]
+    dropped = sorted({name for p in profiles for name in p.channels} - set(shared))
+    if not dropped:
+        return profiles, []
+    cut = [replace(p, channels={name: p[name] for name in shared}) for p in profiles]
+    return cut, [f"Only some profiles have {' and '.join(dropped)}, so the series has none."]
+
+
+def _describe_norm(norm: Norm | None) -> str:
+    if norm is None:
+        return "none"
+    return f"depth {norm.depth:g}, {norm.wavelength:g} nm, Landé {norm.lande:g}"
+
+
+def _one_norm(profiles: Profiles) -> Step:
+    norms = [p.norm for p in profiles if p.norm]
+    if not norms:
+        return profiles, []
+    found = _kinds(profiles, lambda p: _describe_norm(p.norm)) or "second-order terms differ"
+    if len(norms) < len(profiles):
+        raise JlsdError(
+            f"Only some profiles state their normalisation ({found}); give that of the others "
+            "with the --norm options (norm= in read_series)."
+        )
+    if np.allclose([astuple(norm) for norm in norms], astuple(norms[0]), rtol=1e-9, atol=0):
+        return profiles, []
+    return [p.renormalize(norms[0]) for p in profiles], [
+        f"The profiles have different normalisations ({found}); all are rescaled to the first."
+    ]
+
+
+def _one_grid(profiles: Profiles) -> Step:
+    grids = [p.velocity for p in profiles]
+    if all(same_grid(grid, grids[0]) for grid in grids):
+        return [p if p.velocity is grids[0] else resampled(p, grids[0]) for p in profiles], []
+    # The coarsest, since a finer grid would pass interpolated bins off as independent ones.
+    steps = [round(float(np.median(np.diff(grid))), 4) for grid in grids]
+    grid = shared_part(grids[int(np.argmax(steps))], grids)
+    return [resampled(p, grid) for p in profiles], [
+        f"The profiles have different velocity grids; all are interpolated to {grid[0]:g} to "
+        f"{grid[-1]:g} km/s by {max(steps):g}."
+    ]

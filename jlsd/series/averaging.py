@@ -1,0 +1,68 @@
+"""The weighted mean of profiles on one grid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jlsd.records import Channel, Profile
+from jlsd.records.units import Floats
+
+
+def profile_weights(profiles: Sequence[Profile]) -> Floats:
+    """One weight a profile, summing to 1, from the noise of its polarization, or else of I.
+
+    Every bin and channel shares it, so that I and V of a mean belong to the same moment.
+    """
+    noise = np.full(len(profiles), np.nan)
+    for index, profile in enumerate(profiles):
+        error = profile[profile.stokes].error
+        if (usable := error[np.isfinite(error) & (error > 0)]).size:
+            noise[index] = np.median(usable)
+    weights = np.ones(noise.size) if np.isnan(noise).any() else (noise.min() / noise) ** 2
+    return weights / weights.sum()
+
+
+def bin_weights(channels: Sequence[Channel], weights: Floats) -> Floats:
+    """(profiles, bins): the weights, passed on to the others where a profile lacks a bin."""
+    present = np.array([np.isfinite(c.value) & np.isfinite(c.error) for c in channels])
+    shares = weights[:, None] * present
+    with np.errstate(invalid="ignore"):
+        return shares / shares.sum(axis=0)
+
+
+def mean_channel(channels: Sequence[Channel], weights: Floats, correlated: bool = True) -> Channel:
+    shares = bin_weights(channels, weights)
+    value = np.sum(shares * np.nan_to_num([c.value for c in channels]), axis=0)
+    error = np.linalg.norm(shares * np.nan_to_num([c.error for c in channels]), axis=0)
+    total = np.zeros((value.size, value.size)) if correlated else None
+    for channel, share in zip(channels, np.nan_to_num(shares), strict=True):
+        if total is None or (covariance := channel.covariance) is None:
+            total = None
+            break
+        total += np.outer(share, share) * np.nan_to_num(covariance)
+    return Channel(value, error, total, regularize=max(c.regularize or 0 for c in channels) or None)
+
+
+def mean_profile(profiles: Sequence[Profile]) -> Profile:
+    """The weighted mean, at the weighted mean time."""
+    first = profiles[0]
+    if len(profiles) == 1:
+        return first
+    weights = profile_weights(profiles)
+    times = np.array([p.observation.time for p in profiles], dtype=float)
+    return replace(
+        first,
+        channels={
+            name: mean_channel([p[name] for p in profiles], weights) for name in first.channels
+        },
+        observation=replace(
+            first.observation,
+            source=None,
+            barycentric_correction=None,
+            time=float(times[0] + weights @ (times - times[0])),
+        ),
+        counts={},
+        notes=(f"The weighted mean of {len(profiles)} profiles.",),
+        warnings=tuple(dict.fromkeys(text for p in profiles for text in p.warnings)),
+    )

@@ -1,0 +1,82 @@
+"""Give profiles one continuum and one equivalent width, as Doppler imaging needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jlsd.measurement import find_window, take_measurement, usable_bins
+from jlsd.records import JlsdError, Profile
+from jlsd.records.profile import rescaled
+from jlsd.series.agreement import label
+from jlsd.series.resampling import with_arrays
+
+Window = tuple[float, float]
+
+
+def shared_window(profiles: Sequence[Profile]) -> Window | None:
+    """The velocities that hold the line at any time, or None if no profile shows one."""
+    bins = (usable_bins(profile, "I") for profile in profiles)
+    windows = [window for one in bins if one and (window := find_window(one))]
+    if not windows:
+        return None
+    return min(start for start, _ in windows), max(stop for _, stop in windows)
+
+
+def flattened(profile: Profile, index: int, window: Window, degree: int) -> Profile:
+    """Every channel divided by a polynomial that is fitted to I outside the window."""
+    intensity = usable_bins(profile, "I")
+    beside = ~intensity.inside(window) if intensity else np.zeros(0, bool)
+    velocity = intensity.velocity[beside] if intensity else np.zeros(0)
+    fewer_side = min((velocity < window[0]).sum(), (velocity > window[1]).sum())
+    if intensity is None or velocity.size < 2 * (degree + 1) or (degree and fewer_side < 2):
+        raise JlsdError(
+            f"{label(profile, index)}: too few bins lie on each side of the line ({window[0]:.1f} "
+            f"to {window[1]:.1f} km/s) for a continuum of degree {degree}; lower the degree, "
+            "narrow the window, or deconvolve over a wider range."
+        )
+    value, error = intensity.value[beside], intensity.error[beside]
+    kept = np.ones(velocity.size, bool)
+    for _ in range(3):
+        fit = np.polynomial.Chebyshev.fit(velocity[kept], value[kept], degree, w=1 / error[kept])
+        distance = np.abs(value - fit(velocity)) / error
+        kept = distance <= max(4.0, 6 * float(np.median(distance)))
+    continuum = fit(profile.velocity)
+    if not (continuum > 0).all():
+        raise JlsdError(
+            f"{label(profile, index)}: the fitted continuum falls to zero; I must be near 1 "
+            "beside the line."
+        )
+    channels = {}
+    for name, channel in profile.channels.items():
+        covariance = channel.covariance
+        channels[name] = with_arrays(
+            channel,
+            channel.value / continuum,
+            channel.error / continuum,
+            None if covariance is None else covariance / np.outer(continuum, continuum),
+        )
+    return replace(profile, channels=channels)
+
+
+def equalized(profiles: Sequence[Profile], window: Window) -> list[Profile]:
+    """The line and its polarization, scaled to the mean equivalent width."""
+    lines = []
+    for index, profile in enumerate(profiles):
+        found = take_measurement(replace(profile, channels={"I": profile["I"]}), window=window)
+        if found.centroid is None or found.ew is None or found.continuum is None:
+            raise JlsdError(
+                f"{label(profile, index)}: has no line from {window[0]:.1f} to {window[1]:.1f} "
+                "km/s whose equivalent width could be scaled; leave it out, or change the window."
+            )
+        lines.append((found.ew, found.continuum))
+    mean = float(np.mean([ew for ew, _ in lines]))
+    result = []
+    for profile, (ew, continuum) in zip(profiles, lines, strict=True):
+        channels = {}
+        for name, channel in profile.channels.items():
+            level = continuum if name == "I" else 0.0
+            value = level + (channel.value - level) * mean / ew
+            channels[name] = rescaled(channel, value, mean / ew)
+        result.append(replace(profile, channels=channels))
+    return result

@@ -1,0 +1,295 @@
+"""The Series record and what can be done with it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jlsd.measurement import Measurement, take_measurement
+from jlsd.measurement.procedure import checked_window
+from jlsd.records import JlsdError, Norm, Profile
+from jlsd.records.errors import announce, check_choice
+from jlsd.records.units import Floats, as_column, as_floats, as_number
+from jlsd.series.agreement import label, reconcile
+from jlsd.series.averaging import bin_weights, mean_channel, mean_profile, profile_weights
+from jlsd.series.levelling import equalized, flattened, shared_window
+from jlsd.series.resampling import resampled, shared_part
+
+TIME_KINDS = ("BJD", "HJD", "JD")
+
+
+class Stack(NamedTuple):
+    """One channel through time. ``value`` and ``error`` are (times, bins), in continuum units."""
+
+    value: Floats
+    error: Floats
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Series:
+    """Profiles of one star in order of time. ``series["V"].value`` is (times, bins).
+
+    Different normalisations and grids are brought together with a warning. Different targets,
+    Stokes parameters and kinds of time are refused. Every method returns something new.
+
+    Args:
+        profiles: In any order.
+        times: (profiles,), Julian dates that replace the profiles' own.
+        time_kind: "BJD", "HJD" or "JD": what ``times`` are.
+        object: A name that replaces the profiles' own, for a star that has several.
+
+    Attributes:
+        profiles: On one grid, with their covariances.
+        notes: What has been done to them.
+        warnings: What was reconciled or left out, and may change the result.
+    """
+
+    profiles: tuple[Profile, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __init__(
+        self,
+        profiles: Iterable[Profile],
+        times: ArrayLike | None = None,
+        *,
+        time_kind: str | None = None,
+        object: str | None = None,
+    ) -> None:
+        given = list(profiles) if isinstance(profiles, Iterable) else []
+        if not given or not all(isinstance(profile, Profile) for profile in given):
+            raise JlsdError("A Series needs one or more Profiles; read files with read_series.")
+        if time_kind is not None:
+            check_choice("time_kind", time_kind, TIME_KINDS)
+        if times is not None:
+            if hasattr(times, "jd"):
+                raise JlsdError("Give times as Julian dates, such as time.tdb.jd, with time_kind.")
+            dates = as_column(np.atleast_1d(as_floats(times, "times", "d")), "times", len(given))
+            given = [
+                observed(profile, time=float(date), time_kind=time_kind)
+                for profile, date in zip(given, dates, strict=True)
+            ]
+        elif time_kind is not None:
+            given = [observed(p, time_kind=p.observation.time_kind or time_kind) for p in given]
+        if object is not None:
+            given = [observed(profile, object=object) for profile in given]
+        vars(self).update(vars(assemble(given)))
+        announce(self.warnings)
+
+    @property
+    def time(self) -> Floats:
+        """(times,), Julian dates, ascending."""
+        return np.array([profile.observation.time for profile in self.profiles], dtype=float)
+
+    @property
+    def velocity(self) -> Floats:
+        """(bins,), km/s."""
+        return self.profiles[0].velocity
+
+    @property
+    def time_kind(self) -> str | None:
+        """One of "BJD", "HJD" and "JD"; None if no profile states it."""
+        return next(filter(None, (p.observation.time_kind for p in self.profiles)), None)
+
+    @property
+    def object(self) -> str | None:
+        return next(filter(None, (p.observation.object for p in self.profiles)), None)
+
+    @property
+    def norm(self) -> Norm | None:
+        return self.profiles[0].norm
+
+    @property
+    def stokes(self) -> str:
+        """The polarization that owns the nulls, or "I" if there is none."""
+        return self.profiles[0].stokes
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(self.profiles[0].channels)
+
+    def __len__(self) -> int:
+        return len(self.profiles)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.channels
+
+    def __getitem__(self, name: str) -> Stack:
+        if not isinstance(name, str):
+            raise JlsdError("Index a Series by channel; for times use .profiles or .select().")
+        check_choice("The channel", name, self.channels)
+        channels = [profile[name] for profile in self.profiles]
+        return Stack(np.array([c.value for c in channels]), np.array([c.error for c in channels]))
+
+    def __repr__(self) -> str:
+        return f"<Series: {len(self)} times, {self.velocity.size} bins, {' '.join(self.channels)}>"
+
+    def select(self, which: Any) -> "Series":
+        """The profiles picked by a slice, by indices, or by a (times,) boolean array."""
+        try:
+            indices = np.unique(np.arange(len(self))[which])
+        except IndexError as error:
+            raise JlsdError(f"Cannot select from {len(self)} profiles ({error}).") from None
+        if not indices.size:
+            raise JlsdError("The selection holds no profile; a Series needs one or more.")
+        return restore([self.profiles[i] for i in indices], self.notes, self.warnings)
+
+    def phase(self, period: Any, epoch: Any = None) -> Floats:
+        """(times,), from 0 to 1, for a period in days and the date of phase 0 (the first time)."""
+        period = as_number(period, "period", "d")
+        if period < 1e-9:
+            raise JlsdError(f"period is {period:g}; give a positive number of days.")
+        time = self.time
+        epoch = time[0] if epoch is None else as_number(epoch, "epoch", "d")
+        if abs(epoch - time[0]) > 1e6:
+            raise JlsdError(
+                f"The epoch {epoch} and the first time, {time[0]}, count from different origins; "
+                "give both as full Julian dates."
+            )
+        # A phase just under 0 rounds to 1 in the first remainder.
+        return (time - epoch) / period % 1 % 1
+
+    def shift(self, velocity: Any) -> "Series":
+        """Subtract a velocity in km/s, one for all or (times,), to reach the star's frame.
+
+        One velocity only relabels the grid. Several are interpolated onto the bins that remain.
+        """
+        shifts = as_column(velocity, "velocity", len(self), "km/s")
+        if not np.isfinite(shifts).all():
+            raise JlsdError("A velocity to shift by is missing; select the profiles that have one.")
+        grids = [self.velocity - shift for shift in shifts]
+        grid = shared_part(self.velocity - np.median(shifts), grids)
+        moved = [
+            resampled(replace(profile, velocity=own), grid)
+            for profile, own in zip(self.profiles, grids, strict=True)
+        ]
+        amount = " to ".join(dict.fromkeys(f"{v:g}" for v in (shifts.min(), shifts.max())))
+        return self._then(moved, f"Subtracted {amount} km/s from the velocities.")
+
+    def coadd(self, within: Any = None, *, groups: ArrayLike | None = None) -> "Series":
+        """Replace each group of profiles by its weighted mean, at its weighted mean time.
+
+        Args:
+            within: Days. A group takes every profile up to this long after its first.
+            groups: (times,) labels instead; equal labels form a group.
+        """
+        if (within is None) == (groups is None):
+            raise JlsdError("coadd needs either within= or groups=; mean() co-adds everything.")
+        labels = self._runs(within) if groups is None else np.asarray(groups)
+        if labels.shape != (len(self),) or (labels != labels).any():
+            raise JlsdError(f"groups must be {len(self)} labels, one a profile, and none NaN.")
+        members: dict[Any, list[Profile]] = {}
+        for key, profile in zip(labels.tolist(), self.profiles, strict=True):
+            members.setdefault(key, []).append(profile)
+        means = [mean_profile(group) for group in members.values()]
+        return self._then(means, f"Co-added {len(self)} profiles into {len(means)}.")
+
+    def _runs(self, within: Any) -> Floats:
+        span = as_number(within, "within", "d")
+        if span < 0:
+            raise JlsdError(f"within is {span:g}; give a positive number of days.")
+        starts = self.time
+        for index in range(1, starts.size):
+            if starts[index] - starts[index - 1] <= span:
+                starts[index] = starts[index - 1]
+        return starts
+
+    def mean(self) -> Profile:
+        """The mean profile, with each profile weighted by its noise."""
+        return mean_profile(self.profiles)
+
+    def residuals(self, channel: str = "I") -> Stack:
+        """A channel less its mean. The errors allow for each profile's own share of the mean."""
+        value, error = self[channel]
+        channels, weights = [p[channel] for p in self.profiles], profile_weights(self.profiles)
+        mean = mean_channel(channels, weights, correlated=False)
+        variance = error**2 * (1 - 2 * bin_weights(channels, weights)) + mean.error**2
+        return Stack(value - mean.value, np.sqrt(variance.clip(0)))
+
+    def normalize_continuum(self, *, degree: int = 1, window: Any = None) -> "Series":
+        """Divide every channel by a polynomial fitted to I outside the line.
+
+        ``window`` is (start, stop) in km/s; by default, all that the line ever covers.
+        """
+        if not isinstance(degree, int | np.integer) or not 0 <= degree <= 9:
+            raise JlsdError(f"degree cannot be {degree!r}; give a whole number from 0 to 9.")
+        start, stop = limits = self._window(window)
+        return self._then(
+            [flattened(p, index, limits, degree) for index, p in enumerate(self.profiles)],
+            f"Divided by a continuum of degree {degree} outside {start:.1f} to {stop:.1f} km/s.",
+        )
+
+    def normalize_ew(self, *, window: Any = None) -> "Series":
+        """Scale each line, with its polarization and errors, to the mean equivalent width."""
+        start, stop = limits = self._window(window)
+        return self._then(
+            equalized(self.profiles, limits),
+            f"Scaled to the mean equivalent width from {start:.1f} to {stop:.1f} km/s.",
+        )
+
+    def _window(self, given: Any) -> tuple[float, float]:
+        window = shared_window(self.profiles) if given is None else checked_window(given)
+        if window is None:
+            raise JlsdError("No line stands out in any profile; give its window (--window).")
+        return window
+
+    def measure(self, **options: Any) -> list[Measurement]:
+        """``jlsd.measure`` of each profile, with its options."""
+        results = [take_measurement(profile, **options) for profile in self.profiles]
+        concerned: dict[str, list[str]] = {}
+        for index, result in enumerate(results):
+            for text in result.warnings:
+                concerned.setdefault(text, []).append(label(self.profiles[index], index))
+        announce(
+            f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {text}"
+            for text, names in concerned.items()
+        )
+        return results
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write one FITS file that keeps everything; ``read_series`` reads it back."""
+        from jlsd.formats.series_fits import write_series
+
+        write_series(self, path)
+
+    def _then(self, profiles: Sequence[Profile], note: str) -> "Series":
+        return restore(profiles, (*self.notes, note), self.warnings)
+
+
+def observed(profile: Profile, **facts: Any) -> Profile:
+    """The profile with some facts of its observation replaced."""
+    return replace(profile, observation=replace(profile.observation, **facts))
+
+
+def assemble(
+    profiles: Sequence[Profile], notes: Sequence[str] = (), warnings: Sequence[str] = ()
+) -> Series:
+    """A Series whose warnings are only collected."""
+    dates = np.array([profile.observation.time for profile in profiles], dtype=float)
+    if (undated := np.flatnonzero(~np.isfinite(dates))).size:
+        others = f", nor have {undated.size - 1} more" if undated.size > 1 else ""
+        raise JlsdError(
+            f"{label(profiles[undated[0]], int(undated[0]))}: has no time{others}; give a table "
+            "of file and time with --times (times= in Python)."
+        )
+    if np.ptp(dates) > 1e6:
+        raise JlsdError(
+            f"The times run from {dates.min()} to {dates.max()}, so they count from different "
+            "origins; give them all as full Julian dates."
+        )
+    agreed, more = reconcile(profiles)
+    return restore(agreed, notes, (*warnings, *more))
+
+
+def restore(profiles: Sequence[Profile], notes: Sequence[str], warnings: Sequence[str]) -> Series:
+    """A Series of profiles that are known to agree."""
+    series = Series.__new__(Series)
+    vars(series).update(
+        profiles=tuple(sorted(profiles, key=lambda profile: profile.observation.time or 0.0)),
+        notes=tuple(notes),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+    return series
