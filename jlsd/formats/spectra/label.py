@@ -52,7 +52,8 @@ def apply_label(draft: Draft, facts: dict[str, str]) -> None:
         known: dict[str, Any] = {key: float(facts[key]) for key in _NUMBERS if key in facts}
     except ValueError as error:
         raise JlsdError(f"its {MARK} line is damaged ({error}); correct or delete it.") from None
-    draft.observation = Observation(**known | {key: facts.get(key) for key in _TEXTS})
+    known |= {key: facts.get(key) for key in _TEXTS}
+    draft.observation = Observation(**known)
     draft.unit = draft.unit or facts.get("unit")
     draft.usual_medium = None
     draft.medium = facts.get("medium") if facts.get("medium") in ("air", "vacuum") else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from jlsd.formats.source import Source, decode
 from jlsd.formats.text.fields import Layout, find_layout, is_blank, is_comment
+from jlsd.formats.text.fixed import read_fixed
 from jlsd.formats.text.rows import (
     Rows,
     fault,
@@ -171,7 +172,7 @@ def _read_regular(data: bytes, offset: int, first: int, layout: Layout) -> Rows 
     """The rows, if each line from ``offset`` on is one and holds nothing but plain numbers."""
     if layout.text or layout.dialect.decimal != ".":
         return None
-    values = None
+    values = read_fixed(data, offset, layout.width) if layout.dialect.delimiter is None else None
     if values is None:
         body = data[offset:].rstrip()
         try:
