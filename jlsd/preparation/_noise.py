@@ -21,6 +21,11 @@ _WIDEST_LAG = 6.0
 _FEWEST_PIXELS = 24
 # Scatter below this share of the intensity is rounding, not noise.
 _SILENCE = 1e-5
+# Errors are averaged over this many samples either side, this many pixels apart,
+_BROAD_REACH = 48
+_SPACING = 256
+# and follow the local noise where its logarithm departs from the average by more than this.
+_TOLERANCE = 0.3
 
 
 def independent_lag(orders: Orders, intensity: Floats) -> int:
@@ -67,8 +72,37 @@ def estimate_noise(orders: Orders, values: Floats, intensity: Floats, lag: int) 
         return None
     filling = relative < min(_SILENCE, 0.01 * np.median(relative[live]))
     known = (noise > 0) & ~filling
-    steady = _steady(cells, np.interp(cells.position, cells.position[known], np.log(noise[known])))
-    return spread(orders, cells, np.where(filling, np.nan, np.exp(steady)))
+    smooth = _smooth(cells, np.interp(cells.position, cells.position[known], np.log(noise[known])))
+    return spread(orders, cells, np.where(filling, np.nan, np.exp(smooth)))
+
+
+def steady_errors(noise: Floats, continuum: Floats) -> Floats:
+    """The noise as a power of the continuum, but for where it clearly departs from that.
+
+    An LSD model misfits most lines by more than the noise. So weights that jitter by a few per
+    cent from one exposure to the next move the velocity by several m/s.
+    """
+    log_noise, log_level = np.log(noise), np.log(continuum)
+    picks = np.flatnonzero(np.isfinite(noise))
+    picks = picks[:: min(_SPACING, 1 + picks.size // 32)]
+    y, x = log_noise[picks], log_level[picks]
+    dy, dx = (np.clip(values - _broad_mean(values), -0.5, 0.5) for values in (y, x))
+    # Photon noise, with a power of 1/2, is assumed unless the data say otherwise.
+    power = np.clip((dx @ dy + 0.05) / (dx @ dx + 0.1), 0, 1)
+    model = np.interp(np.arange(noise.size), picks, _broad_mean(y - power * x)) + power * log_level
+    departure = log_noise - model
+    return np.exp(model + departure * np.clip(np.abs(departure) / _TOLERANCE - 1, 0, 1))
+
+
+def _broad_mean(values: Floats) -> Floats:
+    """A running mean that outlying stretches do not pull."""
+
+    def windows(line: Floats) -> Floats:
+        padded = np.pad(line, _BROAD_REACH, mode="symmetric")
+        return np.lib.stride_tricks.sliding_window_view(padded, 2 * _BROAD_REACH + 1)
+
+    typical = row_median(windows(values))
+    return windows(typical + np.clip(values - typical, -_TOLERANCE, _TOLERANCE)).mean(axis=1)
 
 
 def _differences(values: Floats, lag: int) -> Floats:
@@ -77,11 +111,8 @@ def _differences(values: Floats, lag: int) -> Floats:
     return values
 
 
-def _steady(cells: Cells, noise: Floats) -> Floats:
-    """Smooth the logarithm of the noise, but keep bursts.
-
-    Weights that jitter from one exposure to the next would show as scatter in velocities.
-    """
+def _smooth(cells: Cells, noise: Floats) -> Floats:
+    """Smooth the logarithm of the noise over a dozen cells, but keep bursts."""
     typical = row_median(cells.around(noise, 6))
     smooth = cells.around(typical + np.clip(noise - typical, -0.7, 0.7), 6).mean(axis=1)
     burst = np.clip((noise - smooth - 0.7) / 0.7, 0, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jlsd.preparation._continuum import fit_envelope
 from jlsd.preparation._level import looks_normalized
-from jlsd.preparation._noise import estimate_noise, independent_lag
+from jlsd.preparation._noise import estimate_noise, independent_lag, steady_errors
 from jlsd.preparation._orders import Flags, Orders, find_orders
 from jlsd.preparation._spikes import find_spikes
 from jlsd.records import JlsdError, Spectrum
@@ -179,7 +179,7 @@ def _estimate_errors(
             noise = estimate_noise(orders, values, spectrum["I"][orders.index], lag)
         if noise is None:
             nominal.append(name)
-        estimated[name] = _NOMINAL_ERROR * level if noise is None else noise
+        estimated[name] = _NOMINAL_ERROR * level if noise is None else steady_errors(noise, level)
     return estimated, nominal
 
 

@@ -117,4 +117,8 @@ def _broad_lines(cells: Cells, residual: Floats, scatter: Floats) -> Flags:
     edge = np.diff(cells.order, prepend=-1, append=-1) != 0
     step = (lengths >= 6) | edge[starts] | edge[last + 1]
     step &= np.maximum(excess[starts], excess[last]) > 0.8 * peak
-    return np.repeat((peak > 1) & ~step, lengths)
+    found = (peak > 1) & ~step
+    # So many wide dips are the scallops of orders that were merged with their blaze still in.
+    if found.sum() >= 8 and lengths[found].sum() > 0.25 * side.size:
+        found &= side[starts] > 0
+    return np.repeat(found, lengths)
