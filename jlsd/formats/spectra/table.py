@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from jlsd.formats.container import check_version, naming_damage
+from jlsd.formats.container import check_kind, naming_damage
 from jlsd.formats.fits import Hdu, joined
 from jlsd.formats.spectra.columns import (
     Column,
@@ -102,13 +102,11 @@ def read_own(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
     header, name = hdus[0].header, hdus[0].source.name
     if not (kind := header.text("JLSDFILE")):
         return None
-    if kind != "spectrum":
-        raise JlsdError(f"holds a {kind}; give a spectrum.")
-    check_version(name, kind, int(header.number("JLSDFMT") or 0), VERSION)
+    check_kind(name, "spectrum", kind, int(header.number("JLSDFMT") or 0), VERSION)
     with naming_damage(name, kind):
         found = {hdu.name: hdu for hdu in hdus}
         label = json.loads(found["META"].image().astype(np.uint8).tobytes())["label"]
         if (draft := draft_of(found["SPECTRUM"], overrides)) is None:
             raise refusal(found["SPECTRUM"])
-        apply_label(draft, read_label(name, label) or {})
+        apply_label(draft, read_label(name, [label]))
     return draft

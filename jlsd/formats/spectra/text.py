@@ -33,7 +33,7 @@ _TITLE = re.compile(r"\*\*\*\s*Reduced spectrum of '(.*?)'", re.IGNORECASE)
 
 def read(source: Source, overrides: Overrides) -> Draft:
     table = read_table(source, labels=True)
-    label = read_label(source.name, "\n".join(table.header))
+    label = read_label(source.name, table.header)
     is_ecsv = source.data.startswith(b"# %ECSV")
     columns, keywords = _ecsv(source, table) if is_ecsv else _plain(table)
     if overrides.columns is not None:
@@ -83,9 +83,10 @@ def _ecsv(source: Source, table: TextTable) -> tuple[list[Column], dict[str, Any
         return columns, {str(key).lower(): value for key, value in meta.items()}
 
 
-def looks_like_profile(first: Floats) -> bool:
-    """Whether a first column holds velocities: it rises from below zero."""
-    return bool(first[0] < 0 and (np.diff(first) > 0).all())
+def looks_like_profile(columns: Floats) -> bool:
+    """Whether a table has velocities, which no unit makes wavelengths, and then pairs."""
+    low, high = sorted(columns[0, [0, -1]])
+    return len(columns) % 2 == 1 and bool(low < 0 < high - low or (0 < low < 90 and high > 12))
 
 
 def looks_like_mask(columns: Floats) -> bool:
@@ -98,7 +99,7 @@ def looks_like_mask(columns: Floats) -> bool:
 
 
 def _libre_esprit(table: TextTable, columns: list[Column]) -> Draft:
-    if looks_like_profile(table.columns[0]):
+    if looks_like_profile(table.columns):
         raise JlsdError("holds velocities, so it seems to be an LSD profile; give a spectrum.")
     if looks_like_mask(table.columns) or 1 in table.labels:
         raise JlsdError("seems to be a line mask or list; give a spectrum, and masks to --mask.")

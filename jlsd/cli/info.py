@@ -1,0 +1,221 @@
+"""``jlsd info``: what a file holds and what was assumed in reading it, or what JAX sees."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from jlsd._version import __version__
+from jlsd.cli.output import json_option, print_json, print_rows
+from jlsd.cli.reading import reading_options
+from jlsd.records import JlsdError, Mask, Profile, Spectrum
+from jlsd.records.units import LIGHT_SPEED, Floats
+
+if TYPE_CHECKING:
+    from jlsd.formats.source import Source
+    from jlsd.series import Series
+
+Facts = dict[str, Any]
+
+_LABELS = {
+    "snr": "Median S/N",
+    "without_lande": "Without Landé",
+    "lande": "Landé factor",
+    "barycentric_correction": "BERV applied",
+    "jlsd": "jlsd",
+    "jax": "JAX",
+}
+_UNITS = {
+    "wavelength": "nm",
+    "velocity": "km/s",
+    "step": "km/s",
+    "barycentric_correction": "km/s",
+}
+_RANGES = ("wavelength", "velocity", "depth", "lande", "time_span")
+
+
+def _span(values: Floats) -> list[float] | None:
+    known = values[np.isfinite(values)]
+    return [float(known.min()), float(known.max())] if known.size else None
+
+
+def _median(values: Floats) -> float | None:
+    known = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(known)) if known.size else None
+
+
+def _remarks(record: Any) -> Facts:
+    return {"notes": list(record.notes), "warnings": list(record.warnings)}
+
+
+def _spectrum(spectrum: Spectrum) -> Facts:
+    grid, sigma = spectrum.wavelength, spectrum.sigma
+    seen = asdict(spectrum.observation)
+    del seen["source"]
+    with np.errstate(all="ignore"):
+        snr = _median(spectrum["I"] / sigma["I"]) if sigma else None
+    return {
+        **seen,
+        "pixels": len(spectrum),
+        "wavelength": _span(grid),
+        "step": _median(LIGHT_SPEED * np.diff(grid) / grid[1:]),
+        "medium": spectrum.medium,
+        "stokes": spectrum.stokes,
+        "channels": list(spectrum.channels),
+        "errors": sigma is not None,
+        "snr": snr,
+        "normalized": _is_normalized(spectrum),
+        **_remarks(spectrum),
+    }
+
+
+def _is_normalized(spectrum: Spectrum) -> bool:
+    from jlsd.preparation._level import looks_normalized
+
+    stated = spectrum.normalized
+    return bool(looks_normalized(spectrum["I"])) if stated is None else stated
+
+
+def _mask(mask: Mask) -> Facts:
+    return {
+        "lines": len(mask),
+        "unused": len(mask.unused or ()),
+        "without_lande": int(np.isnan(mask.lande).sum()),
+        "medium": mask.medium,
+        **{name: _span(getattr(mask, name)) for name in ("wavelength", "depth", "lande")},
+        **_remarks(mask),
+    }
+
+
+def _grid(profile: Profile) -> Facts:
+    return {
+        "bins": profile.velocity.size,
+        "velocity": _span(profile.velocity),
+        "step": _median(np.diff(profile.velocity)),
+        "stokes": profile.stokes,
+        "channels": list(profile.channels),
+        "norm": profile.norm and asdict(profile.norm),
+        "covariance": profile["I"].covariance is not None,
+    }
+
+
+def _profile(profile: Profile) -> Facts:
+    return {
+        **asdict(profile.observation),
+        **_grid(profile),
+        "settings": dict(profile.settings),
+        "counts": dict(profile.counts),
+        "version": profile.version,
+        **_remarks(profile),
+    }
+
+
+def _series(series: "Series") -> Facts:
+    return {
+        "object": series.object,
+        "profiles": len(series),
+        "time_span": _span(series.time),
+        "time_kind": series.time_kind,
+        **_grid(series.profiles[0]),
+        **_remarks(series),
+    }
+
+
+def _table(source: "Source") -> Facts:
+    from astropy.table import Table
+
+    from jlsd.formats.fits import astropy_errors, open_fits
+
+    if source.is_fits:
+        with open_fits(source) as hdus:
+            data = next(hdu.data for hdu in hdus[1:] if not hdu.is_image)
+            return {"rows": len(data), "columns": list(data.names)}
+    with astropy_errors(source, "table"):
+        kind = "ascii.ecsv" if source.text.startswith("# %ECSV") else "ascii"
+        table = Table.read(source.text.split("\n"), format=kind)
+    return {"rows": len(table), "columns": table.colnames}
+
+
+def _describe(path: str, options: Facts) -> Facts:
+    from jlsd.formats.identify import identify
+    from jlsd.formats.masks import load_mask
+    from jlsd.formats.profiles import load_profile
+    from jlsd.formats.series import load_series
+    from jlsd.formats.source import open_source
+    from jlsd.formats.spectra import load_spectrum
+
+    stokes, scale = options["stokes"], {key: options[key] for key in ("medium", "wavelength_unit")}
+    if os.path.isdir(path):
+        return {"kind": "series", **_series(load_series(path, stokes=stokes))}
+    source = open_source(path)
+    kind = "spectrum" if options["columns"] or options["blaze"] else identify(source)
+    readers = {
+        "spectrum": lambda: _spectrum(load_spectrum(source, **options)),
+        "mask": lambda: _mask(load_mask(path, **scale)),
+        "profile": lambda: _profile(load_profile(path, stokes=stokes)),
+        "series": lambda: _series(load_series(path, stokes=stokes)),
+        "table": lambda: _table(source),
+    }
+    if kind not in readers:
+        raise JlsdError(f"{path}: holds a {kind}, which this jlsd does not know; upgrade jlsd.")
+    return {"kind": kind, **readers[kind]()}
+
+
+def _machine() -> Facts:
+    import jax
+
+    from jlsd.deconvolution.devices import count_cores, find_devices
+
+    devices = find_devices()
+    return {
+        "jlsd": __version__,
+        "jax": jax.__version__,
+        "backend": devices[0].platform,
+        "devices": [f"{device.device_kind} {device.id}" for device in devices],
+        "cores": count_cores(),
+    }
+
+
+def _shown(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.6f}" if key.startswith("time") else f"{value:.6g}"
+    if isinstance(value, dict):
+        return ", ".join(f"{k} {_shown(k, v)}" for k, v in value.items() if v is not None)
+    if isinstance(value, list):
+        return (" to " if key in _RANGES else ", ").join(_shown(key, item) for item in value)
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _rows(facts: Facts) -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        if key in ("notes", "warnings"):
+            yield from ((key[:-1].capitalize(), text) for text in value)
+        elif value not in (None, {}) and key != "time_kind":
+            unit = facts["time_kind"] if key.startswith("time") else _UNITS.get(key)
+            label = _LABELS.get(key, key.replace("_", " ").capitalize())
+            yield label, f"{_shown(key, value)} {unit or ''}".rstrip()
+
+
+@click.command("info")
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@reading_options
+@json_option
+def command(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Show what a file holds, or which devices JAX sees.
+
+    FILE is a spectrum, mask, line list, profile, table or series (a file or a folder). The notes
+    and warnings say what was assumed in reading it. With --json, several files give a list.
+    """
+    reports = [{"file": path, **_describe(path, options)} for path in files] or [_machine()]
+    if as_json:
+        print_json(reports if len(reports) > 1 else reports[0])
+        return
+    for index, facts in enumerate(reports):
+        if index:
+            click.echo()
+        print_rows(_rows(facts))
