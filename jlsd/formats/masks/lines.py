@@ -30,7 +30,8 @@ class Lines:
 
     Attributes:
         columns: (rows,) each, named like Mask's arrays, with "use" for the flag and "weight_V"
-            and so on for own weights. Only "wavelength" and "depth" are needed.
+            and so on for own weights. Only "wavelength" is needed, with "depth" or else
+            "residual", which is 1 − depth.
         numbers: Each row's line number in a text file.
         unit, medium: Of the wavelengths, where the file states them.
     """
@@ -71,6 +72,8 @@ def in_nanometres(wavelength: Floats, unit: str) -> Floats:
 def _sound_columns(source: Source, lines: Lines) -> dict[str, Floats]:
     """The columns, less the rows that cannot be lines."""
     columns = lines.columns
+    if "residual" in columns:
+        columns.setdefault("depth", 1 - columns.pop("residual"))
     wavelength, depth = columns["wavelength"], columns["depth"]
     sound = np.isfinite(wavelength) & (wavelength > 0) & np.isfinite(depth)
     sound &= np.isfinite(columns.get("use", 1.0))

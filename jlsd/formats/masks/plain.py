@@ -23,6 +23,7 @@ _MISNAMED = ((4481.126, 11.01), (3933.663, 19.01))
 
 
 def read(source: Source) -> Lines:
+    tags = parse_tags(source, "mask", donati.VERSION)
     table = read_table(source, labels=True)
     lines = Lines({}, table.lines, notes=list(table.notes), warnings=list(table.warnings))
     columns, labels = list(table.columns), dict(table.labels)
@@ -37,12 +38,10 @@ def read(source: Source) -> Lines:
         _read_labelled(source, lines, columns, labels[1])
     else:
         _read_numeric(source, lines, table)
-    if "residual" in lines.columns:
-        lines.columns.setdefault("depth", 1 - lines.columns.pop("residual"))
     if "excitation" in lines.columns:
         excitation = lines.columns["excitation"]
         excitation[excitation == donati.UNKNOWN_EXCITATION] = np.nan
-    if tags := parse_tags(source.name, table.header, "mask", donati.VERSION):
+    if tags:
         check_choice("The medium in its header", tags.get("medium"), MEDIA)
         lines.unit, lines.medium = parse_unit(tags.get("unit")), tags["medium"]
     if (np.diff(lines.columns["wavelength"]) < 0).sum() > len(table.lines) / 2 - 0.5:
@@ -69,17 +68,17 @@ def _read_numeric(source: Source, lines: Lines, table: TextTable) -> None:
     first, second = columns[:2]
     if (first < 0).any():
         raise source.error(f"has negative wavelengths, so it may be a profile; {_CURE}.")
+    if len(columns) == 3 and (np.abs(second - first) < 1e-3 * first).all():
+        lines.columns = {"wavelength": (first + second) / 2, "depth": columns[2]}
+        lines.notes.append("The mask's columns are taken as each line's start, end and depth.")
     # A column of ones is a column of depths, unless the row is long enough to be Donati's.
-    if len(columns) > 2 and _is_species(second) and (len(columns) > 3 or (second != 1).any()):
+    elif len(columns) > 2 and _is_species(second) and (len(columns) > 3 or (second != 1).any()):
         _assign(source, lines, columns)
     elif _is_sampled(first):
         raise source.error(f"looks like a spectrum; {_CURE}.")
     elif len(columns) == 2 and not (second > 1.5).any():
         lines.columns = {"wavelength": first, "depth": second}
         lines.notes.append("The mask's two columns are taken as wavelength and depth.")
-    elif len(columns) == 3 and (np.abs(second - first) < 1e-3 * first).all():
-        lines.columns = {"wavelength": (first + second) / 2, "depth": columns[2]}
-        lines.notes.append("The mask's columns are taken as each line's start, end and depth.")
     elif len(columns) == 3 and not (second > 1).any():
         lines.columns = {"wavelength": first, "depth": second, "lande": columns[2]}
         lines.warnings.append(

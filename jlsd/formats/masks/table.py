@@ -87,8 +87,6 @@ def read(source: Source) -> Lines:
         if meaning == "equivalent_width" and column.unit and not axis.unit:
             raise source.error(f"{column.name} has a unit but {axis.name} has none; give it one.")
         lines.columns[meaning] = _values(meaning, column, wavelength)
-    if "residual" in lines.columns:
-        lines.columns.setdefault("depth", 1 - lines.columns.pop("residual"))
     if ignored := [name for k, name in enumerate(table.colnames) if k not in named.values()]:
         lines.notes.append(f"The mask's columns {', '.join(ignored)} are not used.")
     if len(table) < meta.get("NLINES", 0):

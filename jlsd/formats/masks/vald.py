@@ -53,7 +53,7 @@ class _Rows:
 
 def recognises(source: Source) -> bool:
     start = source.text[:20_000]
-    return bool(_HEADING.search(start) or _BARE_ROW.search(start))
+    return bool(_HEADING.search(start) or "lines selected" in start or _BARE_ROW.search(start))
 
 
 def _number(text: str) -> float:
@@ -91,12 +91,14 @@ def _read_rows(source: Source, start: int, count: int) -> _Rows:
             rows.numbers.append(number)
             rows.below.append([])
             rows.ended = False
+        elif _HEADING.match(line):
+            raise source.error(
+                "a second list starts here; if its columns and units are those of the first, "
+                "delete this line to join them.",
+                number,
+            )
         elif rows.ended or line.lstrip().startswith("#") or not line.strip(' \t,;"'):
-            if rows.ended and (heading := _HEADING.match(line)):
-                raise source.error(
-                    f"a second list starts here ({heading[0].split()[2]}); give one list a file.",
-                    number,
-                )
+            continue
         elif _MODEL.match(line):
             rows.ended = True
         elif len(re.findall(r"\d[.,]\d+\s*[,;\t]", line)) > 4:

@@ -116,7 +116,8 @@ def _check_shape(source: Source, table: TextTable, most: int) -> None:
 def _ascending(source: Source, table: TextTable) -> Floats:
     velocity = table.columns[0]
     if not (finite := np.isfinite(velocity)).all():
-        raise source.error("has no velocity; correct the line.", table.lines[np.argmin(finite)])
+        line = table.lines[int(np.argmin(finite))]
+        raise source.error("has no velocity; correct the line.", line)
     direction = 1 if velocity[-1] > velocity[0] else -1
     if not (onward := np.diff(velocity) * direction > 0).all():
         row = int(np.argmin(onward)) + 1
@@ -129,8 +130,8 @@ def _ascending(source: Source, table: TextTable) -> Floats:
 
 
 def read(source: Source, stokes: str | None) -> Profile:
+    tags = parse_tags(source, "profile", VERSION)
     table = read_table(source)
-    tags = parse_tags(source.name, table.header, "profile", VERSION)
     stated = tags.get("stokes") or (stokes if stokes != "I" else None)
     slots = _slots(stated or "V")
     _check_shape(source, table, 1 + 2 * len(slots))
