@@ -40,6 +40,7 @@ _HOMES = {
     "deconvolve": "deconvolution.single",
     "deconvolve_components": "deconvolution.single",
     "deconvolve_many": "archive.many",
+    "run_batch": "archive.batch",
     "fit_depths": "deconvolution.model",
     "line_weights": "deconvolution.weights",
     "model_spectrum": "deconvolution.model",

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from typing import Any
 
 import click
 
@@ -10,8 +11,8 @@ device_option = click.option(
 )
 
 
-def start_jax(device: str | None = None) -> None:
-    """Import JAX with float64 and the per-user compilation cache on, and choose the device."""
+def start_jax(device: str | None = None) -> Any:
+    """Import JAX with float64 and the per-user compilation cache on, and return the device."""
     import jax
     from platformdirs import user_cache_path
 
@@ -25,5 +26,11 @@ def start_jax(device: str | None = None) -> None:
         if os.access(folder, os.W_OK):
             jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    chosen = find_devices(device)[0]
     if device:
-        jax.config.update("jax_default_device", find_devices(device)[0])
+        jax.config.update("jax_default_device", chosen)
+    return chosen
+
+
+def describe(device: Any) -> str:
+    return f"{device.platform} ({device.device_kind})".removesuffix(" (cpu)")

@@ -33,6 +33,7 @@ class Solution(NamedTuple):
     covariance: Any  # (groups, unknowns, unknowns)
     freedom: Any  # (groups,)
     ok: Any  # (groups,)
+    reached: Any  # (groups, unknowns), whether any pixel bears on each
 
 
 @partial(jax.jit, static_argnames="groups")
@@ -45,9 +46,10 @@ def partial_sums(system: System, part: Array, parts: Array, groups: Groups) -> t
 def solve_sums(a: Array, b: Array, strength: Array | None, groups: Groups, bins: int) -> Solution:
     """Solve with each group's Λ. ``chi2`` still lacks the sum of (y/σ)²."""
     factors = [factor(a[k], bins, None if strength is None else strength[k]) for k in range(len(a))]
-    lower, *rest = (jnp.stack(parts) for parts in zip(*factors, strict=True))
+    lower, covariance, freedom, ok = (jnp.stack(parts) for parts in zip(*factors, strict=True))
     profile, chi2 = _substitute(a, lower, b[:, None], groups)
-    return Solution(profile[:, 0], chi2[:, 0], lower, *rest)
+    reached = jnp.diagonal(a, 0, 1, 2) > 0
+    return Solution(profile[:, 0], chi2[:, 0], lower, covariance, freedom, ok, reached)
 
 
 def _substitute(a: Array, lower: Array, b: Array, groups: Groups) -> tuple[Array, Array]:

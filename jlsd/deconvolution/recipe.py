@@ -7,7 +7,7 @@ from jlsd.deconvolution.lines import Lines, arrange_lines, checked_masks
 from jlsd.deconvolution.problem import Problem, pose
 from jlsd.deconvolution.report import profiles_of
 from jlsd.deconvolution.settings import Settings
-from jlsd.deconvolution.solver import solve
+from jlsd.deconvolution.solver import correlation, solve
 from jlsd.preparation import prepare
 from jlsd.records import JlsdError, Mask, Profile, Spectrum
 from jlsd.records.observation import stokes_of
@@ -19,8 +19,12 @@ ONLY = ""
 class Recipe:
     """Keeps the sorted, weighted lines from one spectrum to the next. Threads may share it."""
 
-    def __init__(self, masks: Mapping[str, Mask], settings: Settings) -> None:
-        self.masks, self.settings = checked_masks(masks), settings
+    def __init__(
+        self, masks: Mapping[str, Mask], settings: Settings, correlate: bool = False
+    ) -> None:
+        self.masks, self.settings, self.correlate = checked_masks(masks), settings, correlate
+        if correlate and (settings.clips or settings.regularize):
+            raise JlsdError("A cross-correlation fits no model, so leave out clip and regularize.")
         self._lines: dict[tuple[str, tuple[str, ...]], Lines] = {}
 
     def prepare(self, spectrum: Spectrum) -> Spectrum:
@@ -40,7 +44,13 @@ class Recipe:
         return pose(prepared, self.lines(prepared), self.settings, is_accelerator(device))
 
     def run(self, prepared: Spectrum, device: Any, threads: int = 1) -> dict[str, Profile]:
-        return profiles_of(solve(self.pose(prepared, device), device, threads))
+        method = correlation if self.correlate else solve
+        return profiles_of(method(self.pose(prepared, device), device, threads))
+
+    @property
+    def one_pass(self) -> bool:
+        """Whether the solution needs no decision on the host, so that spectra can go together."""
+        return not (self.correlate or self.settings.clips or self.settings.regularize == "auto")
 
 
 def is_accelerator(device: Any) -> bool:

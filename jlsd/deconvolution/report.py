@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jlsd.deconvolution.solver import Solved, unreached
+from jlsd.measurement import take_measurement
 from jlsd.records import Channel, Profile, Spectrum
 from jlsd.records.profile import rescaled
 from jlsd.records.units import Floats
@@ -34,11 +35,14 @@ class Report:
         self._counts = [self._count(k) for k in range(len(self._parts))]
         self._warnings = (*problem.warnings, *_doubts(solved, self._counts[0]))
         self._settings = [self._record(k) for k in range(len(self._parts))]
+        if solution.chi2 is None:
+            for record in self._settings:
+                record.update(method="cross-correlation", errors="formal")
 
     def __call__(self, spectrum: Spectrum, values: Floats, chi2: Any) -> dict[str, Profile]:
         """``values`` is Z, (channels, unknowns), and ``chi2`` is (channels,)."""
         problem, lines = self._problem, self._problem.lines
-        profiles = {}
+        profiles, chi2 = {}, [None] * len(values) if chi2 is None else chi2
         for k, component in enumerate(lines.components):
             channels = {
                 name: self._channel(name, group, k, values[index], chi2[index])
@@ -96,8 +100,8 @@ class Report:
 
     def _record(self, k: int) -> dict[str, Any]:
         components = self._problem.lines.components
-        record = {"mask": components[k].mask.source, **self._problem.settings.recorded()}
-        record["medium"] = self._problem.spectrum.medium
+        record: dict[str, Any] = {"method": "lsd", "mask": components[k].mask.source}
+        record.update(self._problem.settings.recorded(), medium=self._problem.spectrum.medium)
         if len(components) > 1:
             record.update(component=components[k].name, components=[c.name for c in components])
         return record
@@ -125,11 +129,10 @@ def _doubts(solved: Solved, counts: dict[str, int]) -> list[str]:
             f"The velocity step ({step:.3g} km/s) is well below the pixel size "
             f"({problem.pixel:.3g} km/s), so the profile may ring; use a larger step or regularise."
         )
-    if solved.a is not None and solved.strength.any():
-        reached = np.diagonal(solved.a, 0, 1, 2).reshape(-1, problem.velocity.size).all(axis=0)
-        if not reached.all():
-            bins = unreached(problem.velocity, reached)
-            doubts.append(f"No pixel reaches {bins}; regularisation filled them in.")
+    reached = solved.solution.reached.reshape(-1, problem.velocity.size).all(axis=0)
+    if not reached.all():
+        bins = unreached(problem.velocity, reached)
+        doubts.append(f"No pixel reaches {bins}; regularisation filled them in.")
     if problem.used - solved.solution.freedom.max() < 1:
         doubts.append("There are no more pixels than bins, so there is no χ² to check errors by.")
     if counts["pixels_dropped"]:
@@ -149,11 +152,9 @@ def _level(profile: Profile, rule: str) -> Profile:
         return profile
     outside = np.ones(profile.velocity.size, dtype=bool)
     if rule == "remove":
-        from jlsd.measurement import measure
-
-        window = measure(profile).window
-        if window is not None:
-            outside = (profile.velocity < window[0]) | (profile.velocity > window[1])
+        line = take_measurement(profile)
+        if line.window_start is not None and line.window_stop is not None:
+            outside = (profile.velocity < line.window_start) | (profile.velocity > line.window_stop)
     if outside.sum() < 3:
         doubt = ("The line fills the grid, so continuum polarization was kept; widen the grid.",)
         return replace(profile, notes=profile.notes + doubt, warnings=profile.warnings + doubt)

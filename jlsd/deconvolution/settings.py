@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jlsd.preparation import FIT_CONTINUUM
 from jlsd.records import JlsdError, Norm
 from jlsd.records.errors import MAX_UNKNOWNS, check_choice, check_limit
 from jlsd.records.units import LIGHT_SPEED, Floats, as_floats, as_number
@@ -18,7 +19,7 @@ CHOICES = {
     "interpolation": ("linear", "nearest"),
     "clip_rule": ("scaled", "lsdpy"),
     "continuum_polarization": ("keep", "remove", "lsdpy"),
-    "fit_continuum": ("auto", "always", "never"),
+    "fit_continuum": FIT_CONTINUUM,
     "precision": ("float64", "float32"),
 }
 MEAN_NORMS = ("mean", "weighted-mean")

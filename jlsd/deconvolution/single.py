@@ -1,18 +1,12 @@
 """The public functions for one spectrum."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from jlsd.core._channels import Solution, isolated_weight
-from jlsd.deconvolution.devices import computing_on, count_cores, find_devices
+from jlsd.deconvolution.devices import count_cores, find_devices
 from jlsd.deconvolution.recipe import ONLY, Recipe
-from jlsd.deconvolution.report import profiles_of
 from jlsd.deconvolution.settings import Settings
-from jlsd.deconvolution.solver import Solved, sums, unsolvable
-from jlsd.records import JlsdError, Mask, Norm, Profile, Spectrum
+from jlsd.records import Mask, Norm, Profile, Spectrum
 from jlsd.records.errors import announce
 
 
@@ -52,7 +46,7 @@ def deconvolve(
         precision: "float64" or "float32". The geometry is always float64.
     """
     options.update(velocity=velocity, norm=norm, errors=errors, regularize=regularize)
-    return _run(spectrum, {ONLY: mask}, device, options)[ONLY]
+    return _run(spectrum, Recipe({ONLY: mask}, Settings(**options)), device)[ONLY]
 
 
 def deconvolve_components(
@@ -62,13 +56,10 @@ def deconvolve_components(
 
     The options are those of ``deconvolve``.
     """
-    return _run(spectrum, masks, device, options)
+    return _run(spectrum, Recipe(masks, Settings(**options)), device)
 
 
-def _run(
-    spectrum: Spectrum, masks: Mapping[str, Mask], device: str | None, options: dict[str, Any]
-) -> dict[str, Profile]:
-    recipe = Recipe(masks, Settings(**options))
+def _run(spectrum: Spectrum, recipe: Recipe, device: str | None) -> dict[str, Profile]:
     profiles = recipe.run(recipe.prepare(spectrum), find_devices(device)[0], count_cores())
     announce(fresh_warnings(profiles, spectrum, recipe), depth=2)
     return profiles
@@ -92,27 +83,4 @@ def cross_correlate(
     Blends are not undone, and errors are formal. The options are those of ``deconvolve``, less
     clipping and regularisation.
     """
-    recipe = Recipe({ONLY: mask}, Settings(**options))
-    profiles = correlate(recipe, recipe.prepare(spectrum), find_devices(device)[0])
-    announce(fresh_warnings(profiles, spectrum, recipe))
-    return profiles[ONLY]
-
-
-def correlate(recipe: Recipe, prepared: Spectrum, device: Any) -> dict[str, Profile]:
-    if recipe.settings.clips or recipe.settings.regularize:
-        raise JlsdError("A cross-correlation fits no model, so leave out clip and regularize.")
-    problem = recipe.pose(prepared, device)
-    a, b = sums(problem, device, count_cores())
-    with computing_on(device):
-        scale = np.asarray(isolated_weight(problem.system)).reshape(len(a), -1)
-    sound = ((scale > 0) & np.isfinite(scale)).all(axis=1)
-    if not sound.all():
-        raise unsolvable(problem, a, int(np.argmin(sound)))
-    values, covariance = b / scale[list(problem.groups)], a / scale[:, None] / scale[..., None]
-    none = np.zeros(len(a))
-    solution = Solution(values, [None] * len(b), None, covariance, none, sound)
-    changes = {"method": "cross-correlation", "errors": "formal"}
-    return {
-        name: replace(profile, settings={**profile.settings, **changes})
-        for name, profile in profiles_of(Solved(problem, solution, none)).items()
-    }
+    return _run(spectrum, Recipe({ONLY: mask}, Settings(**options), correlate=True), device)[ONLY]

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jlsd.core._channels import Solution, partial_sums, refine, residuals, solve_sums
+from jlsd.core._channels import (
+    Solution,
+    isolated_weight,
+    partial_sums,
+    refine,
+    residuals,
+    solve_sums,
+)
 from jlsd.deconvolution.devices import computing_on
 from jlsd.deconvolution.problem import Problem, failure, without_rows
 from jlsd.deconvolution.regularization import cross_validated
@@ -58,6 +65,19 @@ def solve(problem: Problem, device: Any, threads: int = 1) -> Solved:
                 break
             solved = _solve_once(without_rows(solved.problem, outliers), device, threads)
     return solved
+
+
+def correlation(problem: Problem, device: Any, threads: int = 1) -> Solved:
+    """b, scaled so that it would equal Z if no lines were blended. It has no χ²."""
+    a, b = sums(problem, device, threads)
+    with computing_on(device):
+        scale = np.asarray(isolated_weight(problem.system)).reshape(len(a), -1)
+    sound = ((scale > 0) & np.isfinite(scale)).all(axis=1)
+    if not sound.all():
+        raise unsolvable(problem, a, int(np.argmin(sound)))
+    values, covariance = b / scale[list(problem.groups)], a / scale[:, None] / scale[..., None]
+    none = np.zeros(len(a))
+    return Solved(problem, Solution(values, None, None, covariance, none, sound, scale > 0), none)
 
 
 def _solve_once(problem: Problem, device: Any, threads: int) -> Solved:

@@ -1,0 +1,44 @@
+"""How a batch tells whether an input, a mask or the settings have changed."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jlsd.formats.container import to_json
+from jlsd.records import Mask
+from jlsd.records.mask import COLUMN_UNITS
+
+
+def of_values(*values: Any) -> str:
+    return hashlib.sha256(to_json(values).encode()).hexdigest()[:24]
+
+
+def of_masks(masks: Mapping[str, Mask]) -> str:
+    """Of the lines in use, so that a mask's file name and comments do not count."""
+    digest = hashlib.sha256()
+    for name, mask in masks.items():
+        digest.update(to_json([name, mask.medium, list(mask.weights)]).encode())
+        for column in (*(getattr(mask, key) for key in COLUMN_UNITS), *mask.weights.values()):
+            digest.update(column.tobytes())
+    return digest.hexdigest()[:24]
+
+
+def of_status(paths: Iterable[str]) -> list[list[int]] | None:
+    """Cheap, and equal only if the files are untouched. None if one is missing."""
+    try:
+        return [[s.st_size, s.st_mtime_ns, s.st_ctime_ns] for s in map(os.stat, paths)]
+    except OSError:
+        return None
+
+
+def of_contents(paths: list[str], status: list[list[int]] | None) -> str | None:
+    """Of the files' bytes; None unless they still have the given status."""
+    digests = []
+    try:
+        for path in paths:
+            with open(path, "rb", buffering=0) as stream:
+                digests.append(hashlib.file_digest(stream, "sha256").hexdigest()[:24])
+    except OSError:
+        return None
+    return " ".join(digests) if of_status(paths) == status else None

@@ -1,0 +1,100 @@
+"""One flat row for each result, and the ECSV table of a batch's rows."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+from jlsd.formats.atomic import atomic_write
+from jlsd.measurement import Measurement
+from jlsd.records import Profile
+
+SUMMARY_NAME = "summary.ecsv"
+_VERSION = 1
+
+_TEXT = ("file", "status", "message", "profile", "component", "object", "instrument", "time_kind")
+_MORE_TEXT = ("stokes", "detection", "mask", "warnings", "version")
+_COUNTS = ("lines_used", "pixels_used", "pixels_dropped", "pixels_clipped", "bins")
+_MEASURED = tuple(f.name for f in fields(Measurement) if f.name not in ("notes", "warnings"))
+_FIT = ("reduced_chi2", "polarization_reduced_chi2", "snr_gain")
+_GRID = ("velocity_start", "velocity_stop", "norm_depth", "norm_wavelength", "norm_lande")
+COLUMNS = tuple(dict.fromkeys((*_TEXT, "time", *_MEASURED, *_FIT, *_COUNTS, *_GRID, *_MORE_TEXT)))
+
+_SPEEDS = ("rv", "fwhm", "centroid", "center", "ew", "window_start", "window_stop", *_GRID[:2])
+_UNITS = {
+    **dict.fromkeys(_SPEEDS, "km / s"),
+    **dict.fromkeys(("bz", "n1_bz", "n2_bz"), "G"),
+    "time": "d",
+    "norm_wavelength": "nm",
+}
+
+
+def result_row(profile: Profile, measurement: Measurement) -> dict[str, Any]:
+    """Every column but file, status, message and profile; ``warnings`` is a list."""
+    seen, main, norm = profile.observation, profile[profile.stokes], profile.norm
+    values = {
+        **asdict(measurement),
+        **profile.counts,
+        "component": profile.settings.get("component"),
+        "object": seen.object,
+        "instrument": seen.instrument,
+        "time": seen.time,
+        "time_kind": seen.time_kind,
+        "reduced_chi2": profile["I"].reduced_chi2,
+        "polarization_reduced_chi2": None if profile.stokes == "I" else main.reduced_chi2,
+        "snr_gain": main.snr_gain,
+        "bins": profile.velocity.size,
+        "velocity_start": float(profile.velocity[0]),
+        "velocity_stop": float(profile.velocity[-1]),
+        "norm_depth": norm and norm.depth,
+        "norm_wavelength": norm and norm.wavelength,
+        "norm_lande": norm and norm.lande,
+        "mask": profile.settings.get("mask"),
+        "warnings": [*profile.warnings, *measurement.warnings],
+        "version": profile.version,
+    }
+    return {name: values[name] for name in COLUMNS[4:]}
+
+
+def _declaration(name: str) -> str:
+    kind = "string" if name in _TEXT + _MORE_TEXT else "int64" if name in _COUNTS else "float64"
+    unit = _UNITS.get(name.removesuffix("_error"))
+    return f"# - {{name: {name}, {f'unit: {unit}, ' if unit else ''}datatype: {kind}}}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        value = " ".join(value)
+    if isinstance(value, str):
+        printable = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in value)
+        return '"' + printable.replace('"', '""') + '"'
+    return "" if value is None or not math.isfinite(value) else repr(value)
+
+
+def write_summary(
+    path: os.PathLike[str], rows: Iterable[Mapping[str, Any]], complete: bool
+) -> None:
+    """Written row by row, so that its memory does not grow with the archive."""
+    header = [
+        "# %ECSV 1.0",
+        "# ---",
+        "# datatype:",
+        *map(_declaration, COLUMNS),
+        "# delimiter: ','",
+        f"# meta: {{format: jlsd summary, version: {_VERSION}, complete: {str(complete).lower()}}}",
+        ",".join(COLUMNS),
+    ]
+    with atomic_write(path) as stream:
+        stream.write("\n".join([*header, ""]).encode())
+        for row in rows:
+            stream.write((",".join(_cell(row.get(name)) for name in COLUMNS) + "\n").encode())
+
+
+def component_path(path: str, component: str) -> str:
+    """star.lsd becomes star.Fe.lsd for the component Fe, and stays as it is for a lone mask."""
+    if not component:
+        return path
+    stem, suffix = os.path.splitext(path.removesuffix(".gz"))
+    label = "".join(c if c.isalnum() or c in "+-." else "_" for c in component)
+    return f"{stem}.{label}{path[len(stem) :] if suffix else ''}"

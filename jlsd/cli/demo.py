@@ -1,0 +1,45 @@
+"""``jlsd demo``: a simulated star, deconvolved and compared with the truth."""
+
+from dataclasses import asdict
+
+import click
+
+from jlsd.cli.measure import measurement_rows
+from jlsd.cli.output import json_option, print_json, print_rows
+from jlsd.cli.run import summary_rows
+from jlsd.cli.runtime import describe, device_option, start_jax
+
+_TRUTH = {"bz": 40.0, "rv": 12.0}
+
+
+@click.command()
+@click.option("--plot", default="jlsd-demo.png", metavar="FILE", help="[jlsd-demo.png]")
+@click.option("--save", is_flag=True, help="Also write the inputs, as demo.s and demo.mask.")
+@device_option
+@json_option
+def command(plot: str, save: bool, device: str | None, as_json: bool) -> None:
+    """Simulate a magnetic star, deconvolve it, and compare with the truth."""
+    from jlsd import deconvolve, measure
+    from jlsd.formats.spectra import write_spectrum
+    from jlsd.plots import canvas
+    from jlsd.plots.profile import plot_profile
+    from jlsd.synthesis.toy import simulate_mask, simulate_star
+
+    canvas.picture_format(plot)
+    where = describe(start_jax(device))
+    mask = simulate_mask(3000)
+    spectrum = simulate_star(mask, bz=_TRUTH["bz"], rv=_TRUTH["rv"], contrast=0.2)
+    profile = deconvolve(spectrum, mask, velocity=(-80, 100, 1.8), device=device)
+    result = measure(profile)
+    canvas.save(plot_profile(profile, result), plot)
+    if save:
+        write_spectrum(spectrum, "demo.s")
+        mask.write("demo.mask")
+    if as_json:
+        print_json({**asdict(result), "truth": _TRUTH, "plot": plot})
+        return
+    truth = {"velocity": f"{_TRUTH['rv']:g} km/s", "Bz": f"{_TRUTH['bz']:g} G"}
+    print_rows(summary_rows(profile, where))
+    for label, text in measurement_rows(result):
+        print_rows([(label, f"{text}  (truth: {truth[label]})" if label in truth else text)])
+    print_rows([("wrote", plot + ", demo.s, demo.mask" * save)])
