@@ -24,7 +24,8 @@ def looks_normalized(intensity: Floats) -> bool:
     )
     # The noisier a stretch, the farther above 1 its median may stray.
     above = middle > 1.04 + (upper / 2 - middle / 2)
-    return bool(above.mean() <= 0.12 and (top < 0.8).mean() <= 0.3 and (top > 0.9).mean() >= 0.1)
+    reaches = (top < 0.8).mean() <= 0.3 and (top > 0.9).mean() >= 0.1
+    return bool(reaches and above.mean() <= 0.12 and (middle < 0.35).mean() < 0.5)
 
 
 def _stretches(values: Floats) -> Floats:

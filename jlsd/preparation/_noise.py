@@ -6,10 +6,11 @@ between pixels just far enough apart to be independent.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from jlsd.preparation._orders import Cells, Orders, cut_cells, row_median, spread
+from jlsd.preparation._orders import Cells, Flags, Orders, cut_cells, row_median, spread
 from jlsd.records.units import Floats
 
 _DIFFERENCES = 6
@@ -21,11 +22,25 @@ _WIDEST_LAG = 6.0
 _FEWEST_PIXELS = 24
 # Scatter below this share of the intensity is rounding, not noise.
 _SILENCE = 1e-5
-# Errors are averaged over this many samples either side, this many pixels apart,
-_BROAD_REACH = 48
-_SPACING = 256
+# Errors are averaged over this many cells either side,
+_BROAD_REACH = 160
 # and follow the local noise where its logarithm departs from the average by more than this.
 _TOLERANCE = 0.3
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The noise of one channel, cell by cell.
+
+    Attributes:
+        cells: Where it was measured.
+        log_noise: (cells,), the natural logarithm of the standard deviation.
+        filling: (cells,), those with no scatter at all, which hold a constant instead of data.
+    """
+
+    cells: Cells
+    log_noise: Floats
+    filling: Flags
 
 
 def independent_lag(orders: Orders, intensity: Floats) -> int:
@@ -51,15 +66,14 @@ def independent_lag(orders: Orders, intensity: Floats) -> int:
     return next(lag for lag, g in zip(lags, growth, strict=True) if g <= max(1.15, min(growth)))
 
 
-def estimate_noise(orders: Orders, values: Floats, intensity: Floats, lag: int) -> Floats | None:
-    """The noise of each arranged pixel of one channel, or None if it shows none.
-
-    It is NaN in stretches of a noisy channel that have no scatter: those are filling, not data.
-    """
-    reach = _DIFFERENCES * lag // 2
+def measure_scatter(orders: Orders, values: Floats, intensity: Floats, lag: int) -> Scatter | None:
+    """The noise in the arranged pixels of one channel, or None if it shows none."""
     if values.size < _FEWEST_PIXELS:
         return None
-    sizes = np.pad(np.abs(_differences(values, lag)), reach, mode="reflect")
+    reach = _DIFFERENCES * lag // 2
+    sizes = np.pad(np.abs(_differences(values, lag)), reach)
+    # Differences that straddle two orders measure the step between them.
+    sizes[np.clip(orders.edges[:, None] + np.arange(-reach, reach), 0, sizes.size - 1)] = np.nan
     samples = 48 + 16 * lag
     cells = cut_cells(orders, samples * orders.step, samples)
     noise = row_median(sizes[cells.pixels]) / _UNIT_SCATTER
@@ -72,37 +86,40 @@ def estimate_noise(orders: Orders, values: Floats, intensity: Floats, lag: int) 
         return None
     filling = relative < min(_SILENCE, 0.01 * np.median(relative[live]))
     known = (noise > 0) & ~filling
-    smooth = _smooth(cells, np.interp(cells.position, cells.position[known], np.log(noise[known])))
-    return spread(orders, cells, np.where(filling, np.nan, np.exp(smooth)))
+    log_noise = np.interp(cells.position, cells.position[known], np.log(noise[known]))
+    return Scatter(cells, log_noise, filling)
 
 
-def steady_errors(noise: Floats, continuum: Floats) -> Floats:
-    """The noise as a power of the continuum, but for where it clearly departs from that.
+def local_noise(orders: Orders, scatter: Scatter) -> Floats:
+    """The noise at each arranged pixel, from its own neighbourhood alone."""
+    return _at_pixels(orders, scatter, _smooth(scatter.cells, scatter.log_noise))
+
+
+def steady_errors(orders: Orders, scatter: Scatter, continuum: Floats) -> Floats:
+    """The noise as a power of the continuum, except where it clearly departs from that.
 
     An LSD model misfits most lines by more than the noise. So weights that jitter by a few per
     cent from one exposure to the next move the velocity by several m/s.
     """
-    log_noise, log_level = np.log(noise), np.log(continuum)
-    picks = np.flatnonzero(np.isfinite(noise))
-    picks = picks[:: min(_SPACING, 1 + picks.size // 32)]
-    y, x = log_noise[picks], log_level[picks]
-    dy, dx = (np.clip(values - _broad_mean(values), -0.5, 0.5) for values in (y, x))
-    # Photon noise, with a power of 1/2, is assumed unless the data say otherwise.
-    power = np.clip((dx @ dy + 0.05) / (dx @ dx + 0.1), 0, 1)
-    model = np.interp(np.arange(noise.size), picks, _broad_mean(y - power * x)) + power * log_level
-    departure = log_noise - model
-    return np.exp(model + departure * np.clip(np.abs(departure) / _TOLERANCE - 1, 0, 1))
+    cells = scatter.cells
+    level = np.log(continuum[cells.pixels[:, 4::8]]).mean(axis=1)
+    power = _noise_power(scatter.log_noise, level)
+    rest = _smooth(cells, scatter.log_noise - power * level)
+    model = _broad_mean(rest)
+    followed = np.clip(np.abs(rest - model) / _TOLERANCE - 1, 0, 1)
+    return _at_pixels(orders, scatter, model + followed * (rest - model)) * continuum**power
 
 
-def _broad_mean(values: Floats) -> Floats:
-    """A running mean that outlying stretches do not pull."""
+def _noise_power(log_noise: Floats, log_level: Floats) -> float:
+    """How the noise grows with the continuum: 1/2, as for photons, unless the data differ."""
+    dy, dx = (values[12:] - values[:-12] for values in (log_noise, log_level))
+    excess = np.clip(dy - dx / 2, -1, 1)
+    dx = np.clip(dx, -1, 1)
+    return float(np.clip(0.5 + dx @ excess / (dx @ dx + 1), 0, 1))
 
-    def windows(line: Floats) -> Floats:
-        padded = np.pad(line, _BROAD_REACH, mode="symmetric")
-        return np.lib.stride_tricks.sliding_window_view(padded, 2 * _BROAD_REACH + 1)
 
-    typical = row_median(windows(values))
-    return windows(typical + np.clip(values - typical, -_TOLERANCE, _TOLERANCE)).mean(axis=1)
+def _at_pixels(orders: Orders, scatter: Scatter, log_noise: Floats) -> Floats:
+    return spread(orders, scatter.cells, np.where(scatter.filling, np.nan, np.exp(log_noise)))
 
 
 def _differences(values: Floats, lag: int) -> Floats:
@@ -111,9 +128,25 @@ def _differences(values: Floats, lag: int) -> Floats:
     return values
 
 
-def _smooth(cells: Cells, noise: Floats) -> Floats:
-    """Smooth the logarithm of the noise over a dozen cells, but keep bursts."""
-    typical = row_median(cells.around(noise, 6))
-    smooth = cells.around(typical + np.clip(noise - typical, -0.7, 0.7), 6).mean(axis=1)
-    burst = np.clip((noise - smooth - 0.7) / 0.7, 0, 1)
-    return smooth + burst * (noise - smooth)
+def _smooth(cells: Cells, log_noise: Floats) -> Floats:
+    """Smooth over a dozen cells, but keep steps and bursts."""
+    smooth = _central_mean(cells.around(log_noise, 6), 0.7)
+    burst = np.clip((log_noise - smooth) / 0.75 - 1, 0, 1)
+    return smooth + burst * (log_noise - smooth)
+
+
+def _broad_mean(values: Floats) -> Floats:
+    """A running mean over hundreds of cells, across orders."""
+    stride = 1 + min(3, values.size // 64)
+    padded = np.pad(values[::stride], _BROAD_REACH // stride, mode="symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * (_BROAD_REACH // stride) + 1)
+    cells = np.arange(values.size)
+    return np.interp(cells, cells[::stride], _central_mean(windows, 2 * _TOLERANCE))
+
+
+def _central_mean(rows: Floats, reach: float) -> Floats:
+    """The mean of each odd row, with weights that fade to zero this far from its median."""
+    middle = row_median(rows)
+    offset = rows - middle[:, None]
+    weight = np.clip(2 - 2 * np.abs(offset) / reach, 0, 1)
+    return middle + (weight * offset).sum(axis=1) / weight.sum(axis=1)

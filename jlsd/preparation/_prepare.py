@@ -7,7 +7,13 @@ import numpy as np
 
 from jlsd.preparation._continuum import fit_envelope
 from jlsd.preparation._level import looks_normalized
-from jlsd.preparation._noise import estimate_noise, independent_lag, steady_errors
+from jlsd.preparation._noise import (
+    Scatter,
+    independent_lag,
+    local_noise,
+    measure_scatter,
+    steady_errors,
+)
 from jlsd.preparation._orders import Flags, Orders, find_orders
 from jlsd.preparation._spikes import find_spikes
 from jlsd.records import JlsdError, Spectrum
@@ -83,27 +89,14 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
     orders = find_orders(spectrum.wavelength, _usable_pixels(spectrum, given))
     flux = spectrum["I"][orders.index]
     lag = independent_lag(orders, flux)
-    scatter = estimate_noise(orders, flux, flux, lag)
-    noise = np.zeros(flux.size) if scatter is None else scatter
+    scatter = measure_scatter(orders, flux, flux, lag)
+    noise = np.zeros(flux.size) if scatter is None else local_noise(orders, scatter)
     if "I" in given:
         # Lines can only add to the scatter, and a file's errors may be in another unit.
         noise = np.fmin(noise, given["I"][orders.index])
     level = fit_envelope(orders, flux, noise) if fit else np.ones(flux.size)
-
-    intensity, noise = flux / level, noise / level
-    dropped = {
-        "with no valid value": len(spectrum) - flux.size,
-        "in stretches filled with a constant": np.isnan(noise),
-        "where the noise exceeds the continuum": (noise > 1) & fit,
-        "in spikes": find_spikes(orders, intensity, noise) & (fit or looks_normalized(flux)),
-    }
-    trusted = np.ones(flux.size, dtype=bool)
-    for reason, flags in dropped.items():
-        if isinstance(flags, np.ndarray):
-            dropped[reason] = np.count_nonzero(flags & trusted)
-            trusted &= ~flags
-    if not (trusted & (intensity > 0)).any():
-        raise _refusal(spectrum, "the intensity never rises above its noise")
+    trusted, notes = _trusted_pixels(spectrum, orders, flux / level, noise / level, fit)
+    estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, lag, level)
 
     def placed(values: Floats) -> Floats:
         result = np.full(len(spectrum), np.nan)
@@ -111,16 +104,51 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
         return result
 
     divisor = placed(np.where(trusted, level, np.nan))
-    estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, lag, level)
-    # Channels that share one array of errors go on sharing it, which saves the solver work.
-    divided = {id(values): values / divisor for values in given.values()}
-    divided |= {id(values): placed(values) / divisor for values in estimated.values()}
+    with np.errstate(over="ignore"):
+        channels = {name: values / divisor for name, values in spectrum.channels.items()}
+        # Channels that share one array of errors go on sharing it, which saves the solver work.
+        divided = {id(values): values / divisor for values in given.values()}
+        divided |= {id(values): placed(values) / divisor for values in estimated.values()}
+    measured = [name for name in estimated if name not in nominal]
+    said = _account(len(orders) if fit else 0, measured, nominal, lag)
+    return replace(
+        spectrum,
+        channels=channels,
+        sigma={name: divided[id(values)] for name, values in (given | estimated).items()},
+        normalized=True,
+        continuum=placed(level) if fit else spectrum.continuum,
+        notes=(*spectrum.notes, *notes),
+        warnings=(*spectrum.warnings, *said),
+    )
 
+
+def _trusted_pixels(
+    spectrum: Spectrum, orders: Orders, intensity: Floats, noise: Floats, fitted: bool
+) -> tuple[Flags, list[str]]:
+    """The arranged pixels to keep, and a note that counts the rest."""
+    reasons = {"in stretches filled with a constant": np.isnan(noise)}
+    if fitted:
+        reasons["where the noise exceeds the continuum"] = noise > 1
+    if fitted or looks_normalized(intensity):
+        reasons["in spikes"] = find_spikes(orders, intensity, noise)
+    counts = {"with no valid value": len(spectrum) - intensity.size}
+    trusted = np.ones(intensity.size, dtype=bool)
+    for reason, flags in reasons.items():
+        counts[reason] = int(np.count_nonzero(flags & trusted))
+        trusted &= ~flags
+    # Pure noise passes for light in a few per cent of its pixels.
+    if np.count_nonzero(trusted & (intensity > 0)) <= 0.05 * intensity.size:
+        raise _refusal(spectrum, "almost none of the intensity rises above the noise")
+    parts = [f"{count:,} {reason}" for reason, count in counts.items() if count]
+    return trusted, [f"Pixels set to NaN: {', '.join(parts)}."] if parts else []
+
+
+def _account(fitted_orders: int, measured: list[str], nominal: list[str], lag: int) -> list[str]:
     said = []
-    if fit:
-        where = f" to each of {len(orders):,} orders or pieces" if len(orders) > 1 else ""
+    if fitted_orders:
+        where = f" to each of {fitted_orders:,} orders or pieces" if fitted_orders > 1 else ""
         said.append(f"A continuum was fitted{where} and divided out.")
-    if measured := [name for name in estimated if name not in nominal]:
+    if measured:
         how = f"pixels {lag} apart, as neighbours share their noise" if lag > 1 else "the pixels"
         said.append(
             f"{', '.join(measured)} had no errors; they were estimated from the scatter of {how}."
@@ -130,17 +158,7 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
             f"{', '.join(nominal)} had no errors and no measurable noise; every pixel was given "
             f"an error of {_NOMINAL_ERROR:g} of the continuum."
         )
-    counts = [f"{count:,} {reason}" for reason, count in dropped.items() if count]
-    notes = [f"Pixels set to NaN: {', '.join(counts)}."] if counts else []
-    return replace(
-        spectrum,
-        channels={name: values / divisor for name, values in spectrum.channels.items()},
-        sigma={name: divided[id(values)] for name, values in (given | estimated).items()},
-        normalized=True,
-        continuum=placed(level) if fit else spectrum.continuum,
-        notes=(*spectrum.notes, *notes),
-        warnings=(*spectrum.warnings, *said),
-    )
+    return said
 
 
 def _usable_pixels(spectrum: Spectrum, given: dict[str, Floats]) -> Flags:
@@ -158,7 +176,7 @@ def _estimate_errors(
     spectrum: Spectrum,
     orders: Orders,
     given: dict[str, Floats],
-    scatter: Floats | None,
+    scatter: Scatter | None,
     lag: int,
     level: Floats,
 ) -> tuple[dict[str, Floats], list[str]]:
@@ -176,10 +194,12 @@ def _estimate_errors(
         if name != "I":
             values = spectrum[name][orders.index]
             values[~(np.abs(values) < _LARGEST)] = np.nan
-            noise = estimate_noise(orders, values, spectrum["I"][orders.index], lag)
+            noise = measure_scatter(orders, values, spectrum["I"][orders.index], lag)
         if noise is None:
             nominal.append(name)
-        estimated[name] = _NOMINAL_ERROR * level if noise is None else steady_errors(noise, level)
+            estimated[name] = _NOMINAL_ERROR * level
+        else:
+            estimated[name] = steady_errors(orders, noise, level)
     return estimated, nominal
 
 

@@ -108,7 +108,7 @@ def _broad_lines(cells: Cells, residual: Floats, scatter: Floats) -> Flags:
     side = np.sign(residual) * (np.abs(residual) > scatter)
     starts = np.flatnonzero(np.diff(side, prepend=2) + 4 * np.diff(cells.order, prepend=0))
     lengths = np.diff(starts, append=side.size)
-    excess = np.abs(residual) / np.maximum(6 * scatter, 0.03)
+    excess = np.abs(residual) / np.maximum(6 * scatter, np.where(residual > 0, 0.03, 0.05))
     # A dip of a cell or two is an ordinary line, and says nothing of the run that it lies in.
     wide = cells.around(excess, 1).min(axis=1)
     peak = np.maximum.reduceat(np.where(side < 0, wide, excess), starts)
