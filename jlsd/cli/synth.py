@@ -1,0 +1,142 @@
+"""``jlsd synth``: a synthetic spectrum."""
+
+import math
+import os
+from typing import Any
+
+import click
+import numpy as np
+
+from jlsd.cli.output import json_option, print_json, print_notes, print_rows
+from jlsd.cli.runtime import device_option, start_jax
+from jlsd.cli.selection import SELECTION_KEYS, load_selected, selection_options
+from jlsd.records import JlsdError, Mask, Observation, Spectrum
+from jlsd.records.errors import MAX_PIXELS, check_limit
+from jlsd.records.units import LIGHT_SPEED, Floats, as_number
+
+_NOMINAL_SNR = 1000.0
+# km/s of spectrum beyond the first and the last line, for the widest usual velocity grid.
+_MARGIN = 1000.0
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def _number(flag: str, default: float, metavar: str, text: str, kind: Any = float) -> Any:
+    return click.option(
+        flag, type=kind, default=default, metavar=metavar, help=f"{text} [{default:g}]."
+    )
+
+
+@click.command()
+@click.option("--mask", required=True, metavar="FILE", help="The lines: a mask or a VALD list.")
+@click.option(
+    "-o", "--output", required=True, metavar="FILE", help="A .fits, .ecsv, .csv or text spectrum."
+)
+@_number("--field", 0, "GAUSS", "Field strength")
+@_number("--inclination", 0, "DEG", "Of the field; 0 points at the observer")
+@_number("--azimuth", 0, "DEG", "Of the field, from +Q towards +U")
+@click.option("--stokes", default="IV", metavar="LETTERS", help="Like V, IQ or IQUV [IV].")
+@_number("--resolution", 65000, "R", "Resolving power", _POSITIVE)
+@click.option("--pixel", type=_POSITIVE, metavar="KM/S", help="Pixel size [0.4 of the FWHM].")
+@click.option(
+    "--snr",
+    type=_POSITIVE,
+    metavar="S/N",
+    help=f"Add photon noise, per continuum pixel [none, with a nominal σ of {1 / _NOMINAL_SNR:g}].",
+)
+@_number("--seed", 0, "N", "Of the noise", click.IntRange(min=0))
+@_number("--mu", 1, "MU", "Cosine of the limb angle")
+@_number("--radial-velocity", 0, "KM/S", "Doppler shift")
+@click.option("--abundance", multiple=True, metavar="EL=DEX", help="Like Fe=0.3. Can be repeated.")
+@_number("--doppler-width", 2, "KM/S", "Of the lines")
+@_number("--damping", 0.02, "A", "The Voigt parameter")
+@_number("--source-slope", 19, "BETA", "Of the source function; β/(1 + β) is the deepest line")
+@selection_options
+@device_option
+@json_option
+def command(**options: Any) -> None:
+    """Synthesise a polarized spectrum in a Milne-Eddington atmosphere."""
+    from jlsd.formats.spectra import write_spectrum
+
+    output, stokes = options["output"], _stokes(options["stokes"])
+    abundance = _abundance(options["abundance"])
+    if os.path.realpath(output) == os.path.realpath(options["mask"]):
+        raise JlsdError(f"{output}: is also the mask; give the output a name of its own.")
+    selection = {key: options[key] for key in SELECTION_KEYS}
+    mask = load_selected(options["mask"], **selection)
+    if options["field"] and np.isnan(mask.lande).all():
+        raise JlsdError(
+            f"{options['mask']}: has no Landé factors, so a field would change nothing; "
+            "use a mask with them, or leave out --field."
+        )
+    print_notes(mask.warnings, "warning")
+    print_notes(note for note in mask.notes if note not in mask.warnings)
+    resolution = as_number(options["resolution"], "--resolution")
+    pixel = as_number(options["pixel"] or 0.4 * LIGHT_SPEED / resolution, "--pixel")
+    snr = options["snr"] and as_number(options["snr"], "--snr")
+    wavelength = _pixels(mask, pixel, as_number(options["radial_velocity"], "--radial-velocity"))
+
+    start_jax(options["device"])
+    from jlsd.synthesis import Atmosphere, SpectrumModel
+
+    atmosphere = Atmosphere(options["doppler_width"], options["damping"], options["source_slope"])
+    model = SpectrumModel(
+        mask, wavelength, resolution=resolution, stokes=stokes, atmosphere=atmosphere
+    )
+    point = {key: options[key] for key in ("field", "inclination", "azimuth", "mu")}
+    exact = model(**point, radial_velocity=options["radial_velocity"], abundance=abundance)
+    channels = {name: np.asarray(exact[name]) for name in stokes}
+    sigma = np.sqrt(np.abs(channels["I"])) / snr if snr else 1 / _NOMINAL_SNR
+    if snr:
+        random = np.random.default_rng(options["seed"])
+        channels = {name: random.normal(values, sigma) for name, values in channels.items()}
+    label = Observation(object="synthetic")
+    write_spectrum(
+        Spectrum(
+            wavelength, channels, sigma, medium=mask.medium, normalized=True, observation=label
+        ),
+        output,
+    )
+
+    bz = options["field"] * math.sin(math.radians(90 - options["inclination"]))
+    if options["as_json"]:
+        counts = {"lines": len(mask), "pixels": wavelength.size}
+        print_json({"file": output, "stokes": stokes, **counts, **point, "bz": bz, "snr": snr})
+        return
+    span = f"{wavelength[0]:.6g} to {wavelength[-1]:.6g} nm"
+    print_rows(
+        [
+            ("lines", f"{len(mask):,}"),
+            ("pixels", f"{wavelength.size:,} of {pixel:.3g} km/s, {span}"),
+            ("Stokes", " ".join(stokes)),
+            ("field", f"{options['field']:g} G, of which {bz:.1f} G towards the observer"),
+            ("noise", f"S/N {snr:g}" if snr else f"none; nominal σ {1 / _NOMINAL_SNR:g}"),
+            ("wrote", output),
+        ]
+    )
+
+
+def _stokes(text: str) -> list[str]:
+    letters = set(text.upper()) - set(", ")
+    if not letters or not letters <= set("IQUV"):
+        raise JlsdError(f"--stokes cannot be {text!r}; give letters of IQUV, like V or IQUV.")
+    return [name for name in "IVQU" if name in letters | {"I"}]
+
+
+def _abundance(items: tuple[str, ...]) -> dict[str, float]:
+    offsets = {}
+    for item in (part for text in items for part in text.split(",")):
+        symbol, _, dex = item.partition("=")
+        try:
+            offsets[symbol.strip().capitalize()] = float(dex)
+        except ValueError:
+            raise JlsdError(f"--abundance cannot be {item!r}; write it like Fe=0.3.") from None
+    return offsets
+
+
+def _pixels(mask: Mask, pixel: float, velocity: float) -> Floats:
+    """Even in velocity, around the lines both at rest and as shifted."""
+    margin = (_MARGIN + min(abs(velocity), LIGHT_SPEED / 10)) / LIGHT_SPEED
+    start, stop = np.log(mask.wavelength.min()) - margin, np.log(mask.wavelength.max()) + margin
+    count = math.ceil((stop - start) * LIGHT_SPEED / max(pixel, 1e-9)) + 1
+    check_limit("pixels", count, MAX_PIXELS, "use a larger --pixel or a shorter range of lines")
+    return np.exp(start + np.arange(count) * pixel / LIGHT_SPEED)

@@ -1,0 +1,52 @@
+"""Tables of local LSD profiles in FITS: one image for each axis and each Stokes parameter."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jlsd.formats.container import (
+    FilePath,
+    fits_metadata,
+    image_hdu,
+    naming_damage,
+    write_fits,
+)
+from jlsd.formats.fits import open_fits
+from jlsd.formats.source import open_source
+from jlsd.records import Norm
+from jlsd.records.units import Floats
+
+Table = TypeVar("Table")
+
+_KIND, _VERSION = "local table", 1
+_AXES = {"velocity": "km/s", "field": "G", "inclination": "deg", "mu": None}
+
+
+def write_local_table(
+    path: FilePath,
+    *,
+    profiles: Mapping[str, Floats],
+    norm: Norm | None,
+    settings: Mapping[str, Any],
+    **axes: Floats,
+) -> None:
+    extensions = [image_hdu(name.upper(), axes[name], unit) for name, unit in _AXES.items()]
+    extensions += [image_hdu(name, values) for name, values in profiles.items()]
+    metadata = {"stokes": list(profiles), "norm": norm and asdict(norm), "settings": settings}
+    write_fits(path, _KIND, _VERSION, [], extensions, metadata)
+
+
+def read_local_table(path: FilePath, build: Callable[..., Table]) -> Table:
+    """Pass a file's contents to ``build``, whose complaints then name the file."""
+    source = open_source(path)
+    if not source.is_fits:
+        raise source.error("is not FITS; name a file that LocalTable.write made.")
+    with naming_damage(source.name, _KIND):
+        with open_fits(source) as hdus:
+            metadata = fits_metadata(hdus, source.name, _KIND, _VERSION)
+            axes = {name: np.array(hdus[name.upper()].data, np.float64) for name in _AXES}
+            profiles = {name: np.array(hdus[name].data, np.float64) for name in metadata["stokes"]}
+        norm = metadata["norm"] and Norm(**metadata["norm"])
+        return build(**axes, profiles=profiles, norm=norm, settings=metadata["settings"])

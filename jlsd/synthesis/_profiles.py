@@ -1,0 +1,195 @@
+"""The paper's three ways from physical parameters to LSD profiles."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jlsd.deconvolution.weights import line_weights
+from jlsd.records import JlsdError, Mask, Profile, Spectrum
+from jlsd.records.units import LIGHT_SPEED, as_floats
+from jlsd.synthesis._arguments import assemble, with_continuum
+from jlsd.synthesis._atmosphere import Atmosphere, deepest_line, saturation
+from jlsd.synthesis._disk import Disk
+from jlsd.synthesis._operator import LsdOperator
+from jlsd.synthesis._spectra import SpectrumModel, Stokes, at_point, over_disk
+from jlsd.synthesis._table import LocalTable, checked_axes
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _Unweighting:
+    """The LSD of one line on pixels that are the bins: division by its weight."""
+
+    systems: dict[str, Array]
+
+    def __call__(self, spectrum: Stokes) -> Stokes:
+        y = with_continuum(spectrum)
+        return with_continuum({name: y[name] / self.systems[name] for name in y})
+
+
+class ProfileModel:
+    """LSD profiles of whole synthetic spectra, deconvolved exactly as an observation is.
+
+    Args:
+        spectrum: The observation, which gives the pixels, σ and Stokes parameters.
+        mask: The lines of the deconvolution.
+        resolution: The instrument's λ/FWHM; None for no broadening.
+        lines: The lines of the synthesis, which should include weaker ones; by default the mask.
+        atmosphere: The line shape and the source function.
+        **options: Those of ``jlsd.deconvolve``.
+
+    Attributes:
+        observed: The observation's own profile, whose bins and normalisation the models share.
+        stokes: The Stokes parameters that are modelled.
+    """
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        mask: Mask,
+        *,
+        resolution: float | None,
+        lines: Mask | None = None,
+        atmosphere: Atmosphere | None = None,
+        **options: Any,
+    ) -> None:
+        operator = LsdOperator(spectrum, mask, **options)
+        self.observed: Profile = operator.observed
+        self.stokes = operator.stokes
+        self._resolution = resolution
+        self._finish: Any = operator._projection
+        self._spectra = SpectrumModel(
+            (mask if lines is None else lines).to_medium(operator._medium),
+            operator._wavelength,
+            resolution=resolution,
+            stokes=self.stokes,
+            atmosphere=atmosphere,
+        )
+
+    def __repr__(self) -> str:
+        return f"<ProfileModel: {' '.join(self.stokes)}, {self.observed.velocity.size} bins>"
+
+    def __call__(
+        self,
+        field: ArrayLike = 0.0,
+        inclination: ArrayLike = 0.0,
+        azimuth: ArrayLike = 0.0,
+        *,
+        mu: ArrayLike = 1.0,
+        radial_velocity: ArrayLike = 0.0,
+        abundance: Mapping[str, ArrayLike] | None = None,
+    ) -> Stokes:
+        """The local profile of each Stokes parameter, (bins,). I has its continuum at 1.
+
+        The arguments are those of a ``SpectrumModel``. Under ``vmap`` one spectrum at a time is
+        in memory, with or without gradients.
+        """
+        point = (field, inclination, azimuth, mu, radial_velocity)
+        return at_point(self._spectra, self._finish, point, abundance)
+
+    def integrate(self, disk: Disk, *, abundance: Mapping[str, ArrayLike] | None = None) -> Stokes:
+        """The star's profiles, (phases, bins), from one synthesis per visible element."""
+        return over_disk(self._spectra, self._finish, disk, abundance)
+
+    def tabulate(
+        self,
+        field: Any,
+        *,
+        inclination: Any = None,
+        mu: Any = None,
+        abundance: Mapping[str, float] | None = None,
+    ) -> LocalTable:
+        """A table of local profiles: the paper's second way.
+
+        Args:
+            field: Strengths from 0 up, G. Steps of 500 G suit the default line width.
+            inclination: From 0 to 90 degrees; by default in steps of 10.
+            mu: Up to 1; by default 16 values that crowd towards the limb.
+            abundance: Offsets in dex by element.
+        """
+        inclination = np.linspace(0, 90, 10) if inclination is None else inclination
+        mu = np.linspace(0, 1, 16) ** 2 if mu is None else mu
+        field, inclination, mu = checked_axes(field, inclination, mu)
+        # Turning the azimuth mixes Q and U, so a table for either holds both, deconvolved alike.
+        systems = dict(self._finish.systems)
+        if linear := next((name for name in "QU" if name in systems), None):
+            systems.update(Q=systems[linear], U=systems[linear])
+        spectra = assemble(SpectrumModel, **{**vars(self._spectra), "stokes": tuple(systems)})
+        finish = replace(self._finish, systems=systems)
+        with jax.enable_x64():
+            nodes = [
+                [at_point(spectra, finish, (b, angle, 0, 1, 0), abundance) for angle in inclination]
+                for b in field
+            ]
+            centre = {s: np.array([[node[s] for node in row] for row in nodes]) for s in systems}
+        # In this atmosphere the limb angle only scales a spectrum, and LSD is linear.
+        limb = saturation(spectra.atmosphere, mu) / saturation(spectra.atmosphere, 1.0)
+        scaled = {s: y[:, :, None] * limb[:, None] for s, y in with_continuum(centre).items()}
+        settings = {
+            **self.observed.settings,
+            "resolution": self._resolution,
+            "atmosphere": dict(vars(spectra.atmosphere)),
+            "abundance": {symbol: float(dex) for symbol, dex in (abundance or {}).items()},
+        }
+        return LocalTable(
+            self.observed.velocity,
+            field,
+            inclination,
+            mu,
+            with_continuum(scaled),
+            norm=self.observed.norm,
+            settings=settings,
+        )
+
+    def single_line(self, *, resolution: float | None = None) -> "ProfileModel":
+        """The paper's third way: one triplet with the mask's mean wavelength and ḡ.
+
+        Its strength gives it the equivalent width of this model's profile without a field.
+
+        Args:
+            resolution: For the line; by default the instrument's.
+        """
+        from scipy.optimize import brentq
+
+        velocity, atmosphere = self.observed.velocity, self._spectra.atmosphere
+        mean: Any = self.observed.mean_lines["plain"]
+        width = mean["equivalent_width"] or np.nan
+        line = Mask([mean["wavelength"]], mean["depth"], mean["lande"] or 0, equivalent_width=width)
+        weighting = {"norm": self.observed.norm, "strength": self.observed.settings["strength"]}
+        weights = {name: line_weights(line, name, **weighting)[0] for name in self.stokes}
+        single = copy(self)
+        single._resolution, single._finish = resolution or self._resolution, _Unweighting(weights)
+
+        def excess(depth: float) -> float:
+            single._spectra = SpectrumModel(
+                replace(line, depth=as_floats([depth], "depth")),
+                mean["wavelength"] * (1 + velocity / LIGHT_SPEED),
+                resolution=single._resolution,
+                stokes=self.stokes,
+                atmosphere=atmosphere,
+            )
+            return _equivalent_width(velocity, single()["I"]) - wanted
+
+        with jax.enable_x64():
+            wanted = _equivalent_width(velocity, self()["I"])
+            if not (wanted > 0 and excess(deepest_line(atmosphere)) > 0):
+                raise JlsdError(
+                    f"No single line has this profile's equivalent width, {wanted:.3g} km/s; "
+                    "check that the velocity grid holds the line, with continuum on both sides."
+                )
+            excess(brentq(excess, 0, deepest_line(atmosphere), xtol=1e-9))
+        return single
+
+
+def _equivalent_width(velocity: Any, intensity: Any) -> float:
+    """Of the line at rest, below the median level of the half of the bins furthest from it."""
+    intensity, distance = np.asarray(intensity), np.abs(velocity)
+    inner = distance <= np.median(distance)
+    level = np.median(intensity[~inner]) if not inner.all() else 1.0
+    return float(np.trapezoid(level - intensity[inner], velocity[inner]))

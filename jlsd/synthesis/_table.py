@@ -1,0 +1,171 @@
+"""The paper's second way: a table of local LSD profiles, summed over the disk."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jlsd.records import JlsdError, Norm
+from jlsd.records.units import Floats, as_floats
+from jlsd.synthesis._arguments import checked, checked_stokes, scalar, with_continuum
+from jlsd.synthesis._disk import Disk, checked_disk
+from jlsd.synthesis._splines import Interpolant, fit_interpolant, shifted_sum
+from jlsd.synthesis._transfer import from_angles, from_vector
+
+
+def _rising(name: str, values: Any, unit: str) -> Floats:
+    nodes = as_floats(values, name, unit)
+    if nodes.ndim != 1 or nodes.size < 2 or not (np.diff(nodes) > 0).all():
+        raise JlsdError(f"A table's {name} must be two or more values in ascending order.")
+    if not np.isfinite(nodes).all():
+        raise JlsdError(f"A table's {name} must be finite.")
+    return nodes
+
+
+def checked_axes(field: Any, inclination: Any, mu: Any) -> tuple[Floats, Floats, Floats]:
+    field, mu = _rising("field", field, "G"), _rising("mu", mu, "")
+    inclination = _rising("inclination", inclination, "deg")
+    if field[0] != 0:
+        raise JlsdError(f"A table's field starts at {field[0]:g} G; start it at 0.")
+    if (inclination[0], inclination[-1]) != (0, 90):
+        raise JlsdError(
+            "A table's inclination must run from 0 to 90 degrees; the rest is mirrored."
+        )
+    if mu[0] < 0 or mu[-1] != 1:
+        raise JlsdError("A table's mu must start at 0 or more and end at 1.")
+    return field, inclination, mu
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class LocalTable:
+    """Local LSD profiles at azimuth 0, from ``ProfileModel.tabulate`` or from any other code.
+
+    Interpolation is by cubic splines in field and inclination, and linear in mu.
+
+    Attributes:
+        velocity: (bins,), km/s, evenly spaced.
+        field: (fields,), G, from 0 up.
+        inclination: (inclinations,), degrees, from 0 to 90.
+        mu: (mus,), up to 1. Nearer the limb than the first, the first is used.
+        profiles: Any of I, V, and Q with U, each (fields, inclinations, mus, bins), over the
+            local continuum. I has its continuum at 1.
+        norm: The normalisation of the line weights.
+        settings: How the table was made, as plain values.
+    """
+
+    velocity: Floats
+    field: Floats
+    inclination: Floats
+    mu: Floats
+    profiles: dict[str, Floats]
+    norm: Norm | None
+    settings: dict[str, Any]
+    _interpolant: Interpolant
+
+    def __init__(
+        self,
+        velocity: Any,
+        field: Any,
+        inclination: Any,
+        mu: Any,
+        profiles: Mapping[str, Any],
+        *,
+        norm: Norm | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        velocity = _rising("velocity", velocity, "km/s")
+        if np.ptp(np.diff(velocity)) > 1e-6 * np.diff(velocity).mean():
+            raise JlsdError("A table's velocity must be evenly spaced; use (start, stop, step).")
+        axes = checked_axes(field, inclination, mu)
+        shape = (*(axis.size for axis in axes), velocity.size)
+        values = {name: as_floats(profiles[name], name) for name in checked_stokes(profiles)}
+        if ("Q" in values) != ("U" in values):
+            raise JlsdError("Turning the azimuth mixes Q and U; give a table both or neither.")
+        for name, array in values.items():
+            if array.shape != shape or not np.isfinite(array).all():
+                raise JlsdError(
+                    f"{name} has shape {array.shape} or is not finite; give {shape} numbers, "
+                    "by field, inclination, mu and velocity."
+                )
+        vars(self).update(
+            zip(("field", "inclination", "mu"), axes, strict=True),
+            velocity=velocity,
+            profiles=values,
+            norm=norm,
+            settings=dict(settings or {}),
+            _interpolant=fit_interpolant(velocity, *axes, with_continuum(values)),
+        )
+
+    def __repr__(self) -> str:
+        names, bins = " ".join(self.profiles), self.velocity.size
+        return f"<LocalTable: {names}, {bins} bins, up to {self.field[-1]:g} G>"
+
+    def __call__(
+        self,
+        field: ArrayLike = 0.0,
+        inclination: ArrayLike = 0.0,
+        azimuth: ArrayLike = 0.0,
+        *,
+        mu: ArrayLike = 1.0,
+        radial_velocity: ArrayLike = 0.0,
+    ) -> dict[str, Array]:
+        """The local profiles, (bins,), with the arguments of a ``SpectrumModel``."""
+        return _local(
+            self._interpolant,
+            scalar("field, in this table,", field, "G", -self.field[-1], self.field[-1]),
+            scalar("inclination", inclination, "deg"),
+            scalar("azimuth", azimuth, "deg"),
+            scalar("mu", mu, "", 0, 1),
+            scalar("radial_velocity", radial_velocity, "km/s"),
+        )
+
+    def integrate(self, disk: Disk) -> dict[str, Array]:
+        """The star's profiles, (phases, bins).
+
+        A visible field beyond the table is an error, or NaN where the field is traced.
+        """
+        disk = checked_disk(disk)
+        visible = jnp.where(disk.mu[..., None] == 0, 0, disk.field)
+        strongest = lax.stop_gradient(jnp.linalg.norm(visible, axis=-1).max(axis=-1))
+        limit = self.field[-1] * (1 + 1e-9)
+        strongest = checked("The strongest visible field, in this table,", strongest, "G", 0, limit)
+        return _integrate(self._interpolant, disk._replace(field=visible), strongest)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a FITS file."""
+        from jlsd.formats.local_table import write_local_table
+
+        write_local_table(path, **{k: v for k, v in vars(self).items() if k != "_interpolant"})
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> "LocalTable":
+        """Read what ``write`` wrote."""
+        from jlsd.formats.local_table import read_local_table
+
+        return read_local_table(path, cls)
+
+
+@jax.jit
+def _local(table: Interpolant, *point: Array) -> dict[str, Array]:
+    field, inclination, azimuth, mu, velocity = (value[None] for value in point)
+    vector = from_angles(field, inclination, azimuth)
+    return with_continuum(shifted_sum(table, vector, mu, velocity, jnp.ones(1)))
+
+
+@jax.jit
+def _integrate(table: Interpolant, disk: Disk, strongest: Array) -> dict[str, Array]:
+    phases = disk.mu.shape[:-1]
+
+    @jax.checkpoint
+    def one(disk: Disk) -> dict[str, Array]:
+        return shifted_sum(table, from_vector(disk.field), disk.mu, disk.velocity, disk.weight)
+
+    sums = lax.map(one, jax.tree.map(lambda a: a.reshape(-1, *a.shape[len(phases) :]), disk))
+    sound = 1 + 0 * strongest[..., None]
+    return with_continuum({name: sound * y.reshape(*phases, -1) for name, y in sums.items()})
