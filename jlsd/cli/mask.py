@@ -34,13 +34,17 @@ def _check_output(output: str, linelist: str, spectrum: str | None) -> None:
 def _fit(mask: Mask, path: str, options: dict[str, Any]) -> Mask:
     import jlsd
     from jlsd.formats.spectra import load_spectrum
+    from jlsd.preparation import prepare
 
-    spectrum = load_spectrum(path, **{key: options[key] for key in READING_KEYS})
+    spectrum = prepare(load_spectrum(path, **{key: options[key] for key in READING_KEYS}))
     start_jax(options["device"])
     grid = {"velocity": options["velocity"]} if options["velocity"] else {}
     shallowest = options["fit_min_depth"]
     lines = None if shallowest is None else mask.depth >= shallowest
-    return jlsd.fit_depths(spectrum, mask, lines=lines, **grid)
+    mask = jlsd.fit_depths(spectrum, mask, lines=lines, **grid)
+    return replace(
+        mask, notes=(*spectrum.notes, *mask.notes), warnings=(*spectrum.warnings, *mask.warnings)
+    )
 
 
 def _span(values: Any) -> list[float] | None:

@@ -190,6 +190,7 @@ def test_norm_and_stokes_fill_in_what_a_file_does_not_state(tmp_path):
     [
         ("1 1 0.1 0\n2 1 0.1 0\n", "4 columns"),
         ("1 1 0.1\n", "1 rows"),
+        ("*** jlsd-profile:1 stokes:I\n1 1 0.1\n2 1 0.1\n", "stokes:I"),
         ("1 1 0.1\n2 1 0.1\n2 1 0.1\n3 1 0.1\n", "line 3: the velocity 2 is repeated"),
         ("1 1 0.1\n2 1 -0.1\n", "errors of I are negative"),
         ("*** jlsd-profile:2\n1 1 0.1\n2 1 0.1\n", "format version 2"),

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from jlsd.formats.container import FilePath, is_fits_name, naming_damage
 from jlsd.formats.masks import donati, plain, table, vald
 from jlsd.formats.masks.lines import build_mask, parse_unit
@@ -55,7 +57,7 @@ def load_mask(
     for kind in keep:
         check_choice("keep", kind, vald.LEFT_OUT)
     source = open_source(path)
-    with naming_damage(source.name, "mask"):
+    with naming_damage(source.name, "mask"), np.errstate(all="ignore"):
         if table.recognises(source):
             lines = table.read(source)
         elif vald.recognises(source):

@@ -133,6 +133,8 @@ def read(source: Source, stokes: str | None) -> Profile:
     tags = parse_tags(source, "profile", VERSION)
     table = read_table(source)
     stated = tags.get("stokes") or (stokes if stokes != "I" else None)
+    if not re.fullmatch("V?Q?U?", stated or ""):
+        raise source.error(f"the header has stokes:{stated}; change it to V, Q or U.")
     slots = _slots(stated or "V")
     _check_shape(source, table, 1 + 2 * len(slots))
     velocity, *columns = _ascending(source, table)
