@@ -46,10 +46,11 @@ class Bins:
         return (self.velocity >= window[0] - slack) & (self.velocity <= window[1] + slack)
 
     def trapezoid(self, window: tuple[float, float]) -> Floats:
-        """The weight of each bin, in km/s, in an integral over the window."""
-        inside = self.inside(window)
-        half_steps = np.diff(self.velocity) * (inside[1:] & inside[:-1]) / 2
-        return np.append(half_steps, 0.0) + np.append(0.0, half_steps)
+        """Each bin's weight, km/s, in the integral over a window of the lines that join them."""
+        steps = np.diff(self.velocity)
+        start, stop = (np.clip((limit - self.velocity[:-1]) / steps, 0, 1) for limit in window)
+        to_next = steps * (stop**2 - start**2) / 2
+        return np.append(steps * (stop - start) - to_next, 0.0) + np.append(0.0, to_next)
 
 
 def usable_bins(profile: Profile, name: str, independent: bool = False) -> Bins | None:

@@ -2,18 +2,21 @@
 
 import math
 
+import numpy as np
+
 from jlsd.measurement.bins import Bins, Estimate
+from jlsd.measurement.window import Line
 from jlsd.records import Norm
 from jlsd.records.units import LIGHT_SPEED, ZEEMAN_CONSTANT
 
 Window = tuple[float, float]
 
 
-def line_area(intensity: Bins, window: Window, continuum: Estimate) -> Estimate:
+def line_area(intensity: Bins, line: Line, continuum: Estimate) -> Estimate:
     """∫(Ic − I) dv."""
-    dv = intensity.trapezoid(window)
+    dv = intensity.trapezoid(line.window)
     area = float(dv @ (continuum.value - intensity.value))
-    return Estimate(area, dv.sum() * continuum.gradient - dv)
+    return Estimate(area, dv.sum() * continuum.gradient - dv + line.drift.sum(axis=0))
 
 
 def equivalent_width(area: Estimate, continuum: Estimate) -> Estimate:
@@ -22,12 +25,13 @@ def equivalent_width(area: Estimate, continuum: Estimate) -> Estimate:
     return Estimate(width, (area.gradient - width * continuum.gradient) / continuum.value)
 
 
-def line_centroid(intensity: Bins, window: Window, continuum: Estimate, area: Estimate) -> Estimate:
+def line_centroid(intensity: Bins, line: Line, continuum: Estimate, area: Estimate) -> Estimate:
     """∫v (Ic − I) dv / ∫(Ic − I) dv."""
-    dv = intensity.trapezoid(window)
+    dv = intensity.trapezoid(line.window)
     centroid = float(dv * intensity.velocity @ (continuum.value - intensity.value)) / area.value
     lever = dv * (intensity.velocity - centroid) / area.value
-    return Estimate(centroid, lever.sum() * continuum.gradient - lever)
+    by_limits = np.subtract(line.window, centroid) @ line.drift / area.value
+    return Estimate(centroid, lever.sum() * continuum.gradient - lever + by_limits)
 
 
 def longitudinal_field(

@@ -12,7 +12,8 @@ from jlsd.measurement.detection import log10_false_alarm, verdict
 from jlsd.measurement.gaussian import fit_gaussian
 from jlsd.measurement.moments import Window
 from jlsd.measurement.result import Measurement
-from jlsd.measurement.window import continuum_level, find_window
+from jlsd.measurement.ripple import scatter
+from jlsd.measurement.window import Line, continuum_level, find_line, find_window
 from jlsd.records import JlsdError, Profile
 from jlsd.records.errors import announce
 from jlsd.records.observation import NULLS
@@ -20,6 +21,8 @@ from jlsd.records.units import as_floats, as_number
 
 # A ratio to the line's area means nothing unless the area is this many errors above zero.
 _AREA_SIGNIFICANCE = 2.0
+# A line is doubtful if its depth is under this many times the scatter of the continuum.
+_FAINT = 6.0
 
 
 def measure(
@@ -71,9 +74,9 @@ def take_measurement(
     sheet = _Sheet(profile)
     sheet.take_channels(independent_bins)
     if "I" in sheet.channels and (located := sheet.locate(window, continuum)):
-        window, level = located
-        sheet.detect(window)
-        sheet.integrate(window, level, center)
+        line, level = located
+        sheet.detect(line.window)
+        sheet.integrate(line, level, center)
     return Measurement(
         stokes=profile.stokes,
         notes=tuple(sheet.notes),
@@ -119,12 +122,13 @@ class _Sheet:
         if not independent and not all(known):
             self.notes.append("The profile has no covariance, so bins are taken as independent.")
 
-    def locate(self, given: Window | None, level: float | None) -> tuple[Window, Estimate] | None:
-        """The line window, cut to the grid, and the continuum."""
+    def locate(self, given: Window | None, level: float | None) -> tuple[Line, Estimate] | None:
+        """The limits of the integrals, and the continuum."""
         intensity = self.channels["I"]
         low, high = intensity.velocity[[0, -1]]
         grid = f"{low:g} to {high:g} km/s"
-        found = find_window(intensity) if given is None or level is None else None
+        line = find_line(intensity) if given is None or level is None else None
+        found = line.window if line else None
         window = given or found
         if window is None:
             self.warnings.append(
@@ -149,22 +153,33 @@ class _Sheet:
             continuum = continuum_level(intensity, beside)
             if beside.sum() < 2:
                 self.warnings.append(
-                    "No bins lie beside the line, so the higher end of the grid stands in for "
+                    "No bins lie beside the line, so the ends of the grid stand in for "
                     "the continuum; give the true level (--continuum)."
                 )
             if not given:
-                self._look_for_another(intensity, window, continuum.value)
+                self._look_around(intensity, window, continuum.value)
         else:
             continuum = Estimate(float(level), np.zeros(inside.size))
         window = float(max(window[0], low)), float(min(window[1], high))
         self.values.update(window_start=window[0], window_stop=window[1], continuum=continuum.value)
-        return window, continuum
+        # A given window ends on its outermost bins, as in other codes. One that was found keeps
+        # its fractions of a bin, or the moments would jump as the line moves across the grid.
+        first, last = intensity.velocity[inside][[0, -1]] if given else window
+        drift = line.drift if line and not given else np.zeros((2, inside.size))
+        return Line((float(first), float(last)), drift), continuum
 
-    def _look_for_another(self, intensity: Bins, window: Window, level: float) -> None:
-        """Warn of a second line of at least a quarter of the depth, as a binary star has."""
+    def _look_around(self, intensity: Bins, window: Window, level: float) -> None:
+        """Warn of a line that barely stands out, or of a second one, as a binary star has."""
         inside = intensity.inside(window)
         filled = np.where(inside, level, intensity.value)
-        if level - filled.min() < (level - intensity.value[inside].min()) / 4:
+        depth = level - intensity.value[inside].min()
+        if (~inside).sum() >= 8 and depth < _FAINT * scatter(filled[~inside] - level):
+            self.warnings.append(
+                "The line barely stands out from the scatter of I beside it; look at the "
+                "profile, and check that the mask suits the star."
+            )
+            return
+        if level - filled.min() < depth / 4:
             return
         other = find_window(replace(intensity, value=filled))
         if other and not window[0] < (middle := sum(other) / 2) < window[1]:
@@ -185,12 +200,12 @@ class _Sheet:
         nulls = [self.values.get(f"{name.lower()}_fap") for name in NULLS]
         self.values["detection"] = verdict(self.values.get("fap"), nulls)
 
-    def integrate(self, window: Window, continuum: Estimate, center: float | None) -> None:
-        intensity = self.channels["I"]
+    def integrate(self, line: Line, continuum: Estimate, center: float | None) -> None:
+        intensity, window = self.channels["I"], line.window
         if continuum.value <= 1e-30:
             self.warnings.append("The continuum of I is not above zero, so no moment is taken.")
             return
-        area = moments.line_area(intensity, window, continuum)
+        area = moments.line_area(intensity, line, continuum)
         ew = moments.equivalent_width(area, continuum)
         self._record_intensity("ew", ew)
         if area.value <= _AREA_SIGNIFICANCE * intensity.spread(area.gradient):
@@ -199,7 +214,7 @@ class _Sheet:
                 "⟨Bz⟩ or net polarization; check the window and the continuum."
             )
             return
-        centroid = moments.line_centroid(intensity, window, continuum, area)
+        centroid = moments.line_centroid(intensity, line, continuum, area)
         self._record_intensity("centroid", centroid)
         if gaussian := fit_gaussian(intensity, window, continuum, centroid.value, ew.value):
             for key, estimate in zip(("depth", "rv", "fwhm"), gaussian, strict=True):

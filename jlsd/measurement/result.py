@@ -67,3 +67,10 @@ class Measurement:
     continuum: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def window(self) -> tuple[float, float] | None:
+        """(start, stop), km/s; None if no line was found."""
+        if self.window_start is None or self.window_stop is None:
+            return None
+        return self.window_start, self.window_stop

@@ -1,59 +1,85 @@
 """Find the line in an intensity profile, and the continuum beside it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jlsd.measurement.bins import Bins, Estimate, Flags
+from jlsd.measurement.flanks import line_limits
+from jlsd.measurement.ripple import ripple_beside, ripple_within, scatter
 from jlsd.records.units import Floats
 
 # Of the many boxes that are tried, noise alone lifts one this high in under 1 profile in 1,000.
 _SIGNIFICANCE = 5.0
-# A flank is followed through these fractions of the depth, and on by _REACH times the distance
-# between them. That ends 3σ from the centre of a Gaussian, and near 1.2 v sin i for a rotator.
-_HALF, _FOOT, _REACH = 0.5, 0.15, 1.35
-_MAD_TO_SIGMA = 1.4826
+# The deepest of the ripples that blends leave is not a line.
+_ABOVE_RIPPLE = 6.5
+# The flanks are followed after smoothing the noise down to this fraction of the depth.
+_SMOOTH_NOISE = 0.06
+
+
+class Line(NamedTuple):
+    """A line's window in km/s, whose limits lie beyond the grid if the line does.
+
+    Noise moves the limits, and in a line with wings that moves the moments. ``drift`` is
+    (2, bins): the derivative, by each bin, of the area that the line gains at each limit.
+    """
+
+    window: tuple[float, float]
+    drift: Floats
 
 
 def find_window(intensity: Bins) -> tuple[float, float] | None:
-    """The limits of the strongest absorption line in km/s, or None if there is no line.
+    line = find_line(intensity)
+    return line.window if line else None
 
-    The limits lie beyond the grid if the line does.
-    """
-    if intensity.value.size < 5:
+
+def find_line(intensity: Bins) -> Line | None:
+    """The strongest absorption line, or None if there is none."""
+    value, error = intensity.value, intensity.error
+    if value.size < 5:
         return None
     first, last, contrast = _strongest_dip(intensity)
-    noise = intensity.spread(contrast.gradient)
-    if contrast.value <= _SIGNIFICANCE * noise:
+    if contrast.value <= _SIGNIFICANCE * intensity.spread(contrast.gradient):
         return None
     width = last - first + 1
-    blur = (np.median(intensity.error) / (0.04 * contrast.value)) ** 2 / (2 * np.sqrt(np.pi))
-    smooth = _smoothed(intensity, min(blur, width / 6))
-    index = np.arange(smooth.size)
-    start, stop = first - width / 2, last + width / 2
+    blur = (np.median(error) / (_SMOOTH_NOISE * contrast.value)) ** 2 / (2 * np.sqrt(np.pi))
+    blur = min(blur, width / 8)
+    smooth, index = _smoothed(value, error, blur), np.arange(value.size)
+    beside = (index < first - width / 2) | (index > last + width / 2)
     for _ in range(3):
-        depth = continuum_level(intensity, (index < start) | (index > stop)).value - smooth
-        if depth[first : last + 1].max() <= 0:
+        continuum = continuum_level(intensity, beside)
+        depth = continuum.value - smooth
+        if (deepest := depth[first : last + 1].max()) <= 0:
             return None
-        start, stop = _limits(depth, first, last)
-    beside = intensity.value[(index < start) | (index > stop)]
-    if depth[first : last + 1].max() <= _SIGNIFICANCE * _ripple(beside, width):
+        limits, by_depth = line_limits(depth, first, last)
+        beside = (index < limits[0]) | (index > limits[1])
+    if beside.sum() >= max(8, width):
+        ripple = ripple_beside(value[beside], error[beside], width)
+    else:
+        ripple = ripple_within(value[~beside], error[~beside])
+    if deepest <= _ABOVE_RIPPLE * ripple:
         return None
-    return _velocity_at(intensity.velocity, start), _velocity_at(intensity.velocity, stop)
+    by_value = [row.sum() * continuum.gradient - _smoothed(row, error, blur) for row in by_depth]
+    gain = np.interp(limits, index, depth * np.gradient(intensity.velocity), left=0, right=0)
+    start, stop = (_velocity_at(intensity.velocity, limit) for limit in limits)
+    return Line((start, stop), (gain * [-1, 1])[:, None] * np.array(by_value))
 
 
 def continuum_level(intensity: Bins, beside: Flags) -> Estimate:
     """The weighted mean of the bins beside the line, less other lines and spikes.
 
-    Without two such bins, it is the level of the higher end of the grid.
+    Without two such bins, it is the level of the grid's ends, or of the higher if they differ.
     """
     value, used = intensity.value, beside.copy()
     if beside.sum() < 2:
         used[:] = False
-        used[slice(2) if value[:2].sum() > value[-2:].sum() else slice(-2, None)] = True
+        ends = np.array([0, 1, -2, -1])
+        rise = value[ends] @ [-1, -1, 1, 1] / np.linalg.norm(intensity.error[ends])
+        used[ends] = np.repeat([rise < 3, rise > -3], 2)
     else:
         for _ in range(3):
             distance = np.abs(value - np.median(value[used]))
-            scatter = _MAD_TO_SIGMA * np.median(distance[used])
-            used = beside & (distance <= 4 * np.maximum(scatter, intensity.error))
+            used = beside & (distance <= 4 * np.maximum(scatter(distance[used]), intensity.error))
     weight = used / intensity.error**2
     weight /= weight.sum()
     return Estimate(float(weight @ value), weight)
@@ -85,58 +111,15 @@ def _strongest_dip(intensity: Bins) -> tuple[int, int, Estimate]:
     return int(edges[1, best]), int(edges[2, best]) - 1, Estimate(contrast[best], gradient)
 
 
-def _smoothed(intensity: Bins, sigma: float) -> Floats:
+def _smoothed(value: Floats, error: Floats, sigma: float) -> Floats:
     """The values under a Gaussian kernel that is ``sigma`` bins wide."""
     reach = int(3 * sigma)
     if reach == 0:
-        return intensity.value
+        return value
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
-    weight = intensity.error**-2.0
-    smooth = np.convolve(weight * intensity.value, kernel) / np.convolve(weight, kernel)
+    weight = error**-2.0
+    smooth = np.convolve(weight * value, kernel) / np.convolve(weight, kernel)
     return smooth[reach:-reach]
-
-
-def _crossings(depth: Floats, first: int, last: int, fraction: float) -> Floats:
-    """Where the line falls to a fraction of its depth on each side, in fractional bins.
-
-    The search starts from the box's outermost deep bins, so a bump in the core does not end it.
-    """
-    level = fraction * depth[first : last + 1].max()
-    deep = first + np.flatnonzero(depth[first : last + 1] >= level)
-    found = []
-    for origin, direction in ((deep[0], -1), (deep[-1], 1)):
-        flank = depth[origin::direction]
-        below = np.flatnonzero(flank < level)
-        steps = flank.size - 1
-        if below.size:
-            k = below[0]
-            steps = k - (level - flank[k]) / (flank[k - 1] - flank[k])
-        found.append(origin + direction * steps)
-    return np.array(found)
-
-
-def _limits(depth: Floats, first: int, last: int) -> tuple[float, float]:
-    half, foot = (_crossings(depth, first, last, fraction) for fraction in (_HALF, _FOOT))
-    fwhm = half[1] - half[0]
-    # The caps keep a neighbouring line or a sloping continuum from dragging a limit away.
-    flank = np.minimum(np.abs(foot - half), 1.5 * fwhm)
-    reach = flank + np.maximum(np.minimum(_REACH * flank, 0.6 * fwhm), 1.0)
-    return half[0] - reach[0], half[1] + reach[1]
-
-
-def _ripple(beside: Floats, width: int) -> float:
-    """The scatter of the continuum on the scale of the line.
-
-    Blends leave ripples that the error bars know nothing of, and the deepest is not a line.
-    """
-    if beside.size < max(8, width):
-        return 0.0
-    span = max(1, min(width, beside.size // 8))
-    means = np.convolve(beside, np.full(span, 1 / span), "valid")
-    # Differences across two line widths do not see a slow drift of the continuum.
-    lag = min(2 * width, means.size // 3)
-    steps = means[lag:] - means[:-lag]
-    return float(_MAD_TO_SIGMA * np.median(np.abs(steps)) / np.sqrt(2))
 
 
 def _velocity_at(velocity: Floats, position: float) -> float:

@@ -1,0 +1,52 @@
+"""The limits of a line, from the way its flanks fall. Places are in fractional bins."""
+
+import numpy as np
+
+from jlsd.records.units import Floats
+
+# A flank is followed through these bands of the depth, and on by _REACH times the distance
+# between them. That ends 3σ from the centre of a Gaussian, and near 1.2 v sin i for a rotator.
+_HALF, _FOOT, _REACH = np.linspace(0.35, 0.65, 9), np.linspace(0.08, 0.24, 9), 1.4
+_OUTWARD = np.array([[-1.0], [1.0]])
+
+
+def line_limits(depth: Floats, first: int, last: int) -> tuple[Floats, Floats]:
+    """The limits (2,) of the line whose core is bins first to last, and their derivatives.
+
+    Both limits lie equally far beyond half depth, so that their noise leaves the centre alone.
+    """
+    # Each row holds a place and then its derivative by each bin, and is combined as one.
+    half, foot = (_crossings(depth, first, last, band) for band in (_HALF, _FOOT))
+    fwhm = half[1] - half[0]
+    one_bin = np.append(1.0, np.zeros(depth.size))
+    # The caps keep a neighbouring line or a sloping continuum from dragging the limits away.
+    flank = np.mean([min(side, 1.5 * fwhm, key=_place) for side in (foot - half) * _OUTWARD], 0)
+    margin = max(min(_REACH * flank, 0.6 * fwhm, key=_place), one_bin, key=_place)
+    limits = half + _OUTWARD * (flank + margin)
+    return limits[:, 0], limits[:, 1:]
+
+
+def _place(row: Floats) -> float:
+    return float(row[0])
+
+
+def _crossings(depth: Floats, first: int, last: int, band: Floats) -> Floats:
+    """(2, 1 + bins): the mean place where each flank falls through a band, and its derivative.
+
+    The search starts from the core's outermost deep bins, so a bump in the core does not end it.
+    """
+    peak = first + int(np.argmax(depth[first : last + 1]))
+    levels = band * depth[peak]
+    deep = first + np.flatnonzero(depth[first : last + 1] >= levels[-1])
+    rows = np.zeros((2, 1 + depth.size))
+    for row, origin, direction in zip(rows, deep[[0, -1]], (-1, 1), strict=True):
+        flank = np.minimum.accumulate(depth[origin::direction])
+        places = origin + direction * np.interp(-levels, -flank, np.arange(flank.size))
+        row[0], gradient = places.mean(), row[1:]
+        # The slope across the whole band, since that between two bins is mostly noise.
+        by_depth = (places[0] - places[-1]) / (levels[-1] - levels[0])
+        below, fraction = np.floor(places).astype(int), places % 1
+        np.add.at(gradient, below, by_depth * (1 - fraction) / band.size)
+        np.add.at(gradient, np.ceil(places).astype(int), by_depth * fraction / band.size)
+        gradient[peak] -= by_depth * band.mean()
+    return rows
