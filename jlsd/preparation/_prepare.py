@@ -25,6 +25,8 @@ FIT_CONTINUUM = ("auto", "always", "never")
 
 # The error given to a channel that shows no noise, as a share of the continuum.
 _NOMINAL_ERROR = 1e-3
+# Emission above this many times the continuum is worth a warning.
+_STRONG_EMISSION = 2.0
 # Values beyond this, or below its inverse, are fill values; sums of them would overflow.
 _LARGEST = 1e100
 
@@ -95,7 +97,8 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
         # Lines can only add to the scatter, and a file's errors may be in another unit.
         noise = np.fmin(noise, given["I"][orders.index])
     level = fit_envelope(orders, flux, noise) if fit else np.ones(flux.size)
-    trusted, notes = _trusted_pixels(spectrum, orders, flux / level, noise / level, fit)
+    intensity, noise = flux / level, noise / level
+    trusted, notes = _trusted_pixels(spectrum, orders, intensity, noise, fit)
     estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, lag, level)
 
     def placed(values: Floats) -> Floats:
@@ -111,6 +114,13 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
         divided |= {id(values): placed(values) / divisor for values in estimated.values()}
     measured = [name for name in estimated if name not in nominal]
     said = _account(len(orders) if fit else 0, measured, nominal, lag)
+    emission = np.flatnonzero(trusted & (intensity > _STRONG_EMISSION + 5 * noise))
+    if fit and emission.size:
+        peak = spectrum.wavelength[orders.index[emission[np.argmax(intensity[emission])]]]
+        said.append(
+            f"{emission.size:,} pixels in strong emission were kept, the highest at {peak:.1f} nm; "
+            "exclude any mask lines near them."
+        )
     return replace(
         spectrum,
         channels=channels,

@@ -48,6 +48,7 @@ def test_broad_lines_in_absorption_and_emission_are_bridged_and_kept(height, wid
     result = fitted(WAVELENGTH, FLUX * shape)
     assert np.abs(result.continuum / CONTINUUM - 1).max() < 0.006
     assert np.isfinite(result["I"]).all()
+    assert ("strong emission" in result.warnings[-1]) == (height > 1)
 
 
 def test_the_wings_of_a_balmer_line():
