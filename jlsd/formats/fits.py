@@ -220,6 +220,12 @@ def read_hdus(source: Source) -> list[Hdu]:
     return hdus
 
 
+def may_lack_hdus(hdus: list[Hdu]) -> bool:
+    """Whether the file ends within a block, or has fewer extensions than its header counts."""
+    counted = hdus[0].header.number("NEXTEND") or 0
+    return len(hdus[0].source.data) % _BLOCK > 0 or counted >= len(hdus)
+
+
 @contextmanager
 def astropy_errors(source: Source, kind: str) -> Iterator[None]:
     """Silence astropy's warnings, and report whatever it raises as a damaged ``kind`` file."""

@@ -30,7 +30,7 @@ def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
         return None
     if len(hdu.shape) == 2 and hdu.shape[0] > 1:
         draft = _e2ds(hdu, site, overrides)
-    elif merged := image.draft_of(hdus, overrides):
+    elif merged := image.draft_of(hdus[:1], overrides):
         draft = merged
         draft.format = f"{_INSTRUMENTS[site]} s1d"
         draft.observation = replace(draft.observation, frame="barycentric")

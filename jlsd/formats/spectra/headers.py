@@ -87,6 +87,11 @@ def describe(draft: Draft, header: Header) -> Draft:
         draft.stokes = stokes
     if (known.instrument or "").upper() in _AIR_INSTRUMENTS:
         draft.usual_medium = "air"
+        if draft.medium == "vacuum":
+            draft.warnings.append(
+                f"the header implies vacuum wavelengths, though {known.instrument}'s are usually "
+                "in air; if they are, give --medium air."
+            )
     velocity = draft.berv or header.number("VHELIO", "BVCOR", "BARYCORR", "HELCORR")
     if known.frame is None and velocity:
         draft.warnings.append(

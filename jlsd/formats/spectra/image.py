@@ -15,7 +15,7 @@ from jlsd.formats.spectra.columns import (
 from jlsd.formats.spectra.draft import Draft, Overrides
 from jlsd.formats.spectra.headers import describe
 from jlsd.formats.spectra.names import WAVELENGTH, meaning_of
-from jlsd.formats.spectra.table import append_order
+from jlsd.formats.spectra.orders import join_orders
 from jlsd.formats.spectra.wavelengths import known_unit
 from jlsd.records import JlsdError
 
@@ -56,7 +56,7 @@ def _axis(header: Header, size: int, overrides: Overrides) -> Column | None:
             values = 10.0**values
         elif kind.endswith("-LOG") and start:
             values = start * np.exp(offset / start)
-    return Column(values, "", unit, medium)
+    return Column(values, WAVELENGTH, unit, medium)
 
 
 def _is_line(hdu: Hdu) -> bool:
@@ -77,35 +77,46 @@ def _bands(hdu: Hdu) -> list[Column]:
     ]
 
 
+def _name_and_number(hdu: Hdu) -> tuple[str, str]:
+    """("ERR", "2") for the errors of the second order, whether by ERR_2, ERR2 or EXTVER."""
+    if not meaning_of(hdu.name) and (found := re.fullmatch(r"(.*?)[_\s]*(\d+)", hdu.name)):
+        return found[1], found[2].lstrip("0")
+    return hdu.name, hdu.header.text("EXTVER")
+
+
 def draft_of(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
     """The images that have an axis, each with the named images (errors, V, ...) that follow it."""
-    orders: list[tuple[Hdu, list[Column]]] = []
+    orders: dict[int, list[Column]] = {}
+    numbered: dict[str, list[Column]] = {}
     spare = []
     for hdu in (hdu for hdu in hdus if hdu.shape):
-        meaning = meaning_of(re.sub(r"[_\s]\d+$", "", hdu.name))
+        name, number = _name_and_number(hdu)
+        meaning = meaning_of(name)
         if meaning and meaning.role == WAVELENGTH:
             return None
         if meaning and meaning.role != "I":
-            if orders and _is_line(hdu) and hdu.shape[-1] == orders[-1][0].shape[-1]:
-                name = re.sub(r"[_\s]\d+$", "", hdu.name)
-                orders[-1][1].append(Column(hdu.image().ravel(), name))
+            owner = numbered.get(number) or next(reversed(orders.values()), None)
+            if owner and _is_line(hdu) and hdu.shape[-1] == owner[0].values.size:
+                owner.append(Column(hdu.image().ravel(), name))
                 continue
-        elif not (orders and (_OTHER_IMAGES.search(hdu.name) or not _is_line(hdu))):
+        elif not (hdu.index and _OTHER_IMAGES.search(name)) and (_is_line(hdu) or not orders):
             axis = _axis(hdu.header, hdu.shape[-1], overrides)
             if axis and (bands := _bands(hdu)):
-                named = Column(axis.values, WAVELENGTH, axis.unit, axis.medium)
-                orders.append((hdu, [named, *bands]))
+                orders[hdu.index] = numbered[number] = [axis, *bands]
                 continue
-        spare.append(hdu)
+        spare.append(hdu.name or f"HDU {hdu.index}")
     if not orders:
         return None
-    draft, *others = [assemble("FITS image", c, roles_by_name(c) or {}) for _, c in orders]
-    for (hdu, _), other in zip(orders[1:], others, strict=True):
-        if other.channels.keys() != draft.channels.keys() or not append_order(draft, other):
-            spare.append(hdu)
+    draft = join_orders(
+        {
+            k: assemble("FITS image", order, roles_by_name(order) or {})
+            for k, order in orders.items()
+        }
+    )
     if spare:
-        shown = ", ".join(hdu.name or f"HDU {hdu.index}" for hdu in spare)
-        draft.notes.append(f"Images not used: {shown}.")
+        draft.notes.append(f"Images not used: {', '.join(spare)}.")
+    if draft.medium == "vacuum":
+        draft.notes.append("The axis is of type WAVE, which in FITS means vacuum wavelengths.")
     draft.heeded.clear()
     return draft
 
@@ -117,10 +128,10 @@ def _unplaced(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
         values = images[0].image()
         columns = [Column(row) for row in (values.T if len(values) > len(values.T) else values)]
         return assemble("FITS image", columns, roles_as_given(overrides.columns, columns))
+    names = [hdu.name if hdu.index or meaning_of(hdu.name) else "spectrum" for hdu in images]
     columns = [
-        Column(hdu.image(), hdu.name if hdu.index or meaning_of(hdu.name) else "spectrum", unit)
-        for hdu in images
-        for unit in [hdu.header.text("BUNIT") or None]
+        Column(hdu.image(), name, hdu.header.text("BUNIT") or None)
+        for hdu, name in zip(images, names, strict=True)
     ]
     roles = roles_by_name(columns)
     return assemble("FITS image", columns, roles) if roles else None

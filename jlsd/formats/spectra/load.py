@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jlsd.formats.fits import Hdu, read_hdus
+from jlsd.formats.fits import Hdu, may_lack_hdus, read_hdus
 from jlsd.formats.source import Source, open_source
 from jlsd.formats.spectra import (
     cfht,
@@ -116,13 +116,17 @@ def _read(source: Source, overrides: Overrides) -> Draft:
     hdus = read_hdus(source)
     for reader in FITS_READERS:
         if draft := reader(hdus, overrides):
+            if may_lack_hdus(hdus):
+                draft.warnings.append(
+                    f"may be truncated after HDU {len(hdus) - 1}; fetch it again."
+                )
             return draft
     for hdu in hdus:
         if hdu.is_table:
             raise table.refusal(hdu)
     shapes = ", ".join("×".join(map(str, hdu.shape)) for hdu in hdus[:8] if hdu.shape)
-    holder = f"its images ({shapes}) have" if shapes else "it has"
     raise source.error(
-        f"holds no spectrum that jlsd knows: {holder} no wavelengths. Give a wavelength-calibrated "
-        "spectrum; if an image's rows are wavelength, flux and so on, name them with --columns."
+        f"holds no spectrum that jlsd knows ({f'images of {shapes}' if shapes else 'no data'}). "
+        "Give an extracted, wavelength-calibrated spectrum; if an image's rows are wavelength, "
+        "flux and so on, name them with --columns."
     )

@@ -17,6 +17,7 @@ from jlsd.formats.spectra.columns import (
 from jlsd.formats.spectra.draft import Draft, Overrides
 from jlsd.formats.spectra.headers import describe
 from jlsd.formats.spectra.label import VERSION, apply_label, read_label
+from jlsd.formats.spectra.orders import join_orders
 from jlsd.records import JlsdError
 
 
@@ -69,13 +70,12 @@ def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
         tables = [hdu for hdu in tables if roles_by_name(_unread(hdu))]
     elif hdus[0].shape:
         return None
-    if not tables or (draft := draft_of(tables[0], overrides)) is None:
+    else:
+        tables = [hdu for hdu in tables if column_names(hdu) == column_names(tables[0])]
+    parts = {hdu.index: part for hdu in tables if (part := draft_of(hdu, overrides))}
+    if not parts:
         return None
-    first, names = tables[0], column_names(tables[0])
-    for hdu in tables[1:]:
-        other = draft_of(hdu, overrides) if column_names(hdu) == names else None
-        if other is None or not append_order(draft, other):
-            draft.notes.append(f"The table in HDU {hdu.index} is not used.")
+    draft, first, names = join_orders(parts), tables[0], column_names(tables[0])
     header = joined([first, hdus[0]])
     if _is_polarbase(names):
         draft.format, draft.normalized = "PolarBase table", True
@@ -83,19 +83,6 @@ def read(hdus: list[Hdu], overrides: Overrides) -> Draft | None:
         draft.format = "ESO phase 3"
     drop_placeholders(draft)
     return describe(draft, header)
-
-
-def append_order(draft: Draft, other: Draft) -> bool:
-    """Add another HDU's pixels, unless it is a second version of those that are there."""
-    new = other.wavelength.ravel()
-    repeated = np.array_equal(draft.wavelength.ravel()[-new.size :], new, equal_nan=True)
-    if repeated or (other.unit, other.medium) != (draft.unit, draft.medium):
-        return False
-    draft.wavelength = np.append(draft.wavelength, new)
-    draft.channels = {k: np.append(v, other.channels[k]) for k, v in draft.channels.items()}
-    shared = [key for key in draft.sigma if key in other.sigma]
-    draft.sigma = {key: np.append(draft.sigma[key], other.sigma[key]) for key in shared}
-    return True
 
 
 def read_own(hdus: list[Hdu], overrides: Overrides) -> Draft | None:

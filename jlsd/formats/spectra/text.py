@@ -98,6 +98,14 @@ def looks_like_mask(columns: Floats) -> bool:
     return bool(coded.all() and species.max() > 1.5 and (np.abs(depth) <= 1.5).all())
 
 
+def _is_axis(values: Floats) -> bool:
+    """Whether a column runs mostly one way, as wavelengths do, and is not a row number."""
+    rising = np.count_nonzero(values[1:] > values[:-1])
+    falling = np.count_nonzero(values[1:] < values[:-1])
+    counts_rows = values[0] in (0, 1) and values[-1] - values[0] == values.size - 1 > 0
+    return bool(4 * min(rising, falling) <= max(rising, falling) and not counts_rows)
+
+
 def _libre_esprit(table: TextTable, columns: list[Column]) -> Draft:
     if looks_like_profile(table.columns):
         raise JlsdError("holds velocities, so it seems to be an LSD profile; give a spectrum.")
@@ -105,7 +113,7 @@ def _libre_esprit(table: TextTable, columns: list[Column]) -> Draft:
         raise JlsdError("seems to be a line mask or list; give a spectrum, and masks to --mask.")
     meanings = [meaning_of(column.name) for column in columns]
     misplaced = any(meaning and meaning.role == WAVELENGTH for meaning in meanings[1:])
-    if len(columns) not in LAYOUTS or table.labels or misplaced:
+    if len(columns) not in LAYOUTS or table.labels or misplaced or not _is_axis(columns[0].values):
         raise unrecognised(columns)
     # Words above the columns are a title, unless the first of them names the wavelength.
     if not (meanings[0] and meanings[0].role == WAVELENGTH):

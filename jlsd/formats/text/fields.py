@@ -87,7 +87,8 @@ class Dialect:
         line = line.strip().lstrip("#!%/ \t")
         ways = [line.split("\t"), _NAME.findall(line), re.split(r"\s{2,}", line), line.split(",")]
         if self.delimiter:
-            ways.insert(0, self.filled(line))
+            # A last column can have a name and no values.
+            ways.insert(0, self.filled(line)[:width])
         for fields in ways:
             names = tuple(field.strip(" \t\"'") for field in fields)
             if len(names) == width and all(not n or self.number(n) is None for n in names):

@@ -1,0 +1,51 @@
+"""Join the orders of a file that keeps each in an HDU of its own."""
+
+import numpy as np
+
+from jlsd.formats.spectra.draft import Draft
+from jlsd.records.units import Floats
+
+
+def _limits(draft: Draft) -> tuple[float, float]:
+    known = draft.wavelength[np.isfinite(draft.wavelength) & (draft.wavelength > 0)]
+    return (known.min(), known.max()) if known.size else (np.nan, np.nan)
+
+
+def _layout(draft: Draft) -> tuple[object, ...]:
+    return draft.unit, draft.medium, set(draft.channels), set(draft.sigma)
+
+
+def _joined(arrays: list[Floats]) -> Floats:
+    return np.concatenate([array.ravel() for array in arrays])
+
+
+def join_orders(parts: dict[int, Draft]) -> Draft:
+    """One draft from several, given by HDU number.
+
+    A part that covers the range of an earlier one is another fibre or reduction, not an order.
+    """
+    kept: list[Draft] = []
+    ranges: list[tuple[float, float]] = []
+    spare = []
+    for index, part in parts.items():
+        low, high = _limits(part)
+        repeats = any(abs(low - a) + abs(high - b) <= 0.1 * (b - a) for a, b in ranges)
+        if kept and (repeats or _layout(part) != _layout(kept[0])):
+            spare.append(str(index))
+        else:
+            kept.append(part)
+            ranges.append((low, high))
+    draft = kept[0]
+    if len(kept) > 1:
+        draft.wavelength = _joined([part.wavelength for part in kept])
+        draft.channels = {k: _joined([part.channels[k] for part in kept]) for k in draft.channels}
+        draft.sigma = {k: _joined([part.sigma[k] for part in kept]) for k in draft.sigma}
+        draft.notes = list(dict.fromkeys(note for part in kept for note in part.notes))
+        draft.warnings = list(dict.fromkeys(text for part in kept for text in part.warnings))
+        draft.notes.append(f"{len(kept)} HDUs are read as orders of one spectrum.")
+    if spare:
+        draft.warnings.append(
+            f"HDU {', '.join(spare)} repeats the range of another or differs in its columns, "
+            "and is not used."
+        )
+    return draft

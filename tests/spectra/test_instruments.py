@@ -1,0 +1,336 @@
+"""Each FITS format, on a file built to its documented layout."""
+
+import gzip
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.time import Time
+from astropy.wcs import WCS
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jlsd import JlsdError, JlsdWarning, read_spectrum
+from jlsd.formats.spectra import companions, is_companion
+from tests.spectra import files
+from tests.spectra.files import BERV, BJD, FLUX, NULL1, NULL2, POL, SIGMA, WAVE
+
+SHIFT = 1 + BERV / files.LIGHT_SPEED
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "no_telling_name"
+
+
+def said(spectrum):
+    return " ".join(spectrum.notes + spectrum.warnings)
+
+
+def cfht_polarimetry(path, data, sequence):
+    """Under the real header: four blocks that differ, each padded with zeros."""
+    header = fits.Header.fromtextfile(data / "spectra" / "espadons_upena_header.txt")
+    header["CMMTSEQ"] = f"{sequence} exposure 1, sequence 1 of 1"
+    blocks = np.concatenate([files.SIX * (1 + block) for block in range(4)])
+    padded = np.pad(blocks, ((0, 0), (0, 20))).astype(np.float32)
+    fits.PrimaryHDU(padded, header).writeto(path, output_verify="ignore")
+    return path
+
+
+@pytest.mark.parametrize(("stokes", "sign"), [("V", 1), ("Q", 1), ("U", -1)])
+def test_cfht_polarimetry(path, data, stokes, sign):
+    spectrum = read_spectrum(cfht_polarimetry(path, data, stokes))
+    assert list(spectrum.channels) == ["I", stokes, "N1", "N2"]
+    found = [spectrum.wavelength, *spectrum.channels.values(), spectrum.sigma[stokes]]
+    assert_allclose(found, [WAVE, FLUX, sign * POL, NULL1, NULL2, SIGMA], rtol=1e-7)
+    seen = spectrum.observation
+    assert (seen.object, seen.time, seen.time_kind) == ("HD46328", 2458557.76842, "HJD")
+    assert (spectrum.medium, spectrum.normalized, seen.frame) == ("air", True, "heliocentric")
+    assert "Dropped 20 pixels" in said(spectrum)
+
+
+def test_cfht_u_is_inverted_when_the_user_names_it(path, data):
+    spectrum = read_spectrum(cfht_polarimetry(path, data, "?"), stokes="U")
+    assert_allclose(spectrum["U"], -POL, rtol=1e-7)
+
+
+def test_cfht_intensity_takes_the_block_that_its_cards_call_normalised(path):
+    spectrum = read_spectrum(files.cfht_intensity(path))
+    assert list(spectrum.channels) == ["I"]
+    assert_allclose([spectrum["I"], spectrum.sigma["I"]], [FLUX, SIGMA], rtol=1e-7)
+    assert spectrum.observation.time == pytest.approx(2459000.505, abs=1e-8)
+
+
+def test_cfht_sky_is_not_taken_for_the_errors(path):
+    names = ("Wavelength", "Star", "Star+sky", "Sky", "ErrorBar1", "ErrorBar2", "ErrorBar3")
+    rows = (WAVE, FLUX, FLUX + 0.1, 0 * FLUX + 0.1, SIGMA, 2 * SIGMA, 3 * SIGMA)
+    spectrum = read_spectrum(files.cfht_intensity(path, names, rows))
+    assert_allclose([spectrum["I"], spectrum.sigma["I"]], [FLUX, SIGMA], rtol=1e-7)
+
+
+def test_spirou_ratios_are_multiplied_by_i_and_keep_their_own_errors(path):
+    spectrum = read_spectrum(files.spirou_polarimetry(path))
+    assert_allclose([spectrum[key] for key in ("Q", "N1", "N2")], [POL, NULL1, NULL2])
+    assert_allclose([spectrum.sigma[key] for key in ("I", "Q", "N1")], [3 * SIGMA, SIGMA, SIGMA])
+    assert_array_equal(spectrum.wavelength, 3 * WAVE)
+    seen = spectrum.observation
+    assert (spectrum.medium, seen.time, seen.barycentric_correction) == ("vacuum", BJD, None)
+
+
+def test_spirou_polarimetry_is_corrected_only_if_its_pipeline_did_not(path):
+    spectrum = read_spectrum(files.spirou_polarimetry(path, CORRBERV=False))
+    assert_allclose(spectrum.wavelength, 3 * WAVE * SHIFT, rtol=1e-14)
+
+
+@pytest.mark.parametrize("order", range(3))
+def test_an_order_of_nan_wavelengths_is_skipped(path, order):
+    kept = np.arange(300) // 100 != order
+    spectrum = read_spectrum(files.spirou_polarimetry(path, np.where(kept, 3 * WAVE, np.nan)))
+    assert_array_equal([spectrum.wavelength, spectrum["I"]], [3 * WAVE[kept], FLUX[kept]])
+
+
+@pytest.mark.parametrize(("more", "name"), [((), "SPIRou e.fits"), (("Recon",), "SPIRou t.fits")])
+def test_spirou_intensity(path, more, name):
+    spectrum = read_spectrum(files.spirou_intensity(path, *more))
+    assert_allclose([spectrum.wavelength, spectrum["I"]], [3 * WAVE * SHIFT, FLUX], rtol=1e-14)
+    assert_allclose(spectrum.sigma["I"], np.sqrt(FLUX / np.linspace(1e3, 2e3, 300)))
+    seen = spectrum.observation
+    assert (seen.format, seen.time, seen.barycentric_correction) == (name, BJD, BERV)
+
+
+SITES = pytest.mark.parametrize(
+    ("site", "name"), [("ESO", "HARPS"), ("TNG", "HARPS-N"), ("OHP", "SOPHIE")]
+)
+
+
+@SITES
+def test_s1d_is_not_corrected_again(path, site, name):
+    spectrum = read_spectrum(files.s1d(path, site))
+    assert_allclose(spectrum.wavelength, WAVE, rtol=1e-14)
+    seen = spectrum.observation
+    assert (seen.format, seen.frame, seen.time) == (f"{name} s1d", "barycentric", BJD)
+    assert (spectrum.medium, spectrum.sigma, spectrum.warnings) == ("air", None, ())
+
+
+@SITES
+@pytest.mark.parametrize("colon", ":_")
+def test_e2ds_is_corrected_and_finds_its_blaze(path, site, name, colon):
+    blaze = files.save(path.with_name(f"T01{colon}02_blaze_A.fits"), {}, data=files.BLAZE)
+    spectrum = read_spectrum(files.e2ds(path, site))
+    assert_allclose([spectrum.wavelength, spectrum["I"]], [WAVE * SHIFT, 1e4 * FLUX], rtol=1e-14)
+    assert spectrum.observation.format == f"{name} e2ds"
+    assert companions(path) == [blaze]
+    assert (is_companion(blaze), is_companion(path)) == (True, False)
+
+
+def test_e2ds_without_its_blaze(path):
+    with pytest.warns(JlsdWarning, match="T01:02_blaze_A.fits is not beside it"):
+        spectrum = read_spectrum(files.e2ds(path))
+    assert_allclose(spectrum["I"], 1e4 * FLUX * files.BLAZE.ravel())
+    other = files.save(path.with_name("other"), {}, data=files.BLAZE)
+    assert_allclose(read_spectrum(path, blaze=other)["I"], 1e4 * FLUX)
+    with pytest.raises(JlsdError, match="not this spectrum's blaze"):
+        read_spectrum(path, blaze=files.s1d(other))
+
+
+@pytest.mark.parametrize(("build", "medium"), [(files.s2d, "vacuum"), (files.espresso_s1d, "air")])
+def test_espresso(path, build, medium):
+    spectrum = read_spectrum(build(path))
+    flux = np.where(files.QUALITY, np.nan, FLUX)
+    found = [spectrum.wavelength, spectrum["I"], spectrum.sigma["I"]]
+    assert_allclose(found, [WAVE, flux, SIGMA], rtol=1e-14)
+    seen = spectrum.observation
+    assert (spectrum.medium, seen.frame, seen.time_kind) == (medium, "barycentric", "BJD")
+    assert not is_companion("r.ESPRE.2020_S2D_BLAZE_A.fits")
+
+
+@pytest.mark.parametrize(("content", "medium"), [("em.wl;obs.atmos", "air"), ("em.wl", "vacuum")])
+def test_phase3(path, content, medium):
+    spectrum = read_spectrum(files.phase3(path, content=content))
+    assert_allclose([spectrum.wavelength, spectrum.sigma["I"]], [WAVE, SIGMA], rtol=1e-14)
+    assert (spectrum.medium, spectrum.observation.format) == (medium, "ESO phase 3")
+    assert spectrum.observation.time == pytest.approx(BJD, abs=1e-8)
+
+
+def test_topocentric_phase3_is_corrected_or_says_that_it_is_not(path):
+    spectrum = read_spectrum(files.phase3(path, SPECSYS="TOPOCENT"))
+    assert_allclose(spectrum.wavelength, WAVE * SHIFT, rtol=1e-14)
+    with pytest.warns(JlsdWarning, match="include the Earth's motion"):
+        spectrum = read_spectrum(files.phase3(path, SPECSYS="TOPOCENT", **{"ESO DRS BERV": ""}))
+    assert spectrum.observation.frame == "observer"
+
+
+def test_each_flux_is_paired_with_its_own_errors(path):
+    reduced = {"WAVE": 10 * WAVE, "FLUX_REDUCED": 5 * FLUX, "ERR_REDUCED": 5 * SIGMA}
+    assert_allclose(read_spectrum(files.phase3(path, reduced)).sigma["I"], 5 * SIGMA)
+    both = read_spectrum(files.phase3(path, reduced | {"FLUX": FLUX, "ERR": SIGMA}))
+    assert_allclose([both["I"], both.sigma["I"]], [FLUX, SIGMA])
+    assert read_spectrum(files.phase3(path, reduced | {"FLUX": FLUX})).sigma is None
+    empty = {"WAVE": 10 * WAVE, "FLUX": FLUX, "ERR": np.nan * SIGMA}
+    assert read_spectrum(files.phase3(path, empty)).sigma is None
+
+
+@pytest.mark.parametrize(("axis", "medium"), [("AWAV", "air"), ("WAVE", "vacuum")])
+def test_polarbase(path, axis, medium):
+    spectrum = read_spectrum(files.polarbase(path, axis))
+    assert_allclose([spectrum.wavelength, spectrum["I"], spectrum.sigma["I"]], [WAVE, FLUX, SIGMA])
+    assert (spectrum.medium, spectrum.normalized) == (medium, True)
+
+
+def test_neonarval_says_what_is_unconfirmed(path):
+    with pytest.warns(JlsdWarning, match="unconfirmed"):
+        spectrum = read_spectrum(files.neonarval(path))
+    assert list(spectrum.channels) == ["I", "U", "N1"]
+    assert_allclose(spectrum.wavelength, WAVE * SHIFT, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("cards", "medium"),
+    [
+        ({"CTYPE1": "AWAV", "CUNIT1": "Angstrom", "CRVAL1": 5003.0, "CDELT1": 0.03}, "air"),
+        ({"CTYPE1": "WAVE", "CUNIT1": "nm", "CRVAL1": 500.0, "CD1_1": 0.003}, "vacuum"),
+        ({"CTYPE1": "WAVE-LOG", "CUNIT1": "um", "CRVAL1": 0.5, "CDELT1": 4e-5}, "vacuum"),
+        ({"CTYPE1": "WAVE", "CRVAL1": 5e-7, "CDELT1": 1.0, "PC1_1": 3e-12}, "vacuum"),
+    ],
+)
+def test_image_axes_agree_with_wcslib(path, cards, medium):
+    spectrum = read_spectrum(files.save(path, {**cards, "CRPIX1": 101.0}, data=FLUX))
+    metres = WCS(fits.getheader(path)).wcs_pix2world(np.arange(300), 0)[0]
+    assert_allclose(spectrum.wavelength, 1e9 * metres, rtol=1e-13)
+    assert spectrum.medium == medium
+
+
+def test_logarithmic_axes(path):
+    expected = 500 * np.exp(1e-5 * np.arange(300))
+    iraf = files.axis(np.log10(5000), 1e-5 / np.log(10), **{"DC-FLAG": 1})
+    assert_allclose(read_spectrum(files.save(path, iraf, data=FLUX)).wavelength, expected)
+    files.save(path, files.axis(np.log(5000), 1e-5), data=FLUX)
+    with pytest.raises(JlsdError, match="--wavelength-unit"):
+        read_spectrum(path)
+    assert_allclose(read_spectrum(path, wavelength_unit="ln-angstrom").wavelength, expected)
+
+
+@pytest.mark.parametrize(
+    "extensions",
+    [
+        [files.image("VARIANCE", SIGMA**2), files.image("SKY", 0 * FLUX, **files.axis(4000.0))],
+        [files.image("IVAR", SIGMA**-2), files.image("FIBRE_B", 0 * FLUX, **files.axis(5000.1))],
+    ],
+)
+def test_other_images_are_errors_or_are_left_out(path, extensions):
+    spectrum = read_spectrum(files.save(path, files.axis(), *extensions, data=FLUX))
+    assert_allclose([spectrum["I"], spectrum.sigma["I"]], [FLUX, SIGMA])
+    assert "not used" in said(spectrum)
+
+
+def bands(path):
+    cards = files.axis(BANDID1="spectrum", BANDID2="background", BANDID3="sigma - weights")
+    return files.save(path, cards, data=np.array([[FLUX], [0 * FLUX], [SIGMA]]))
+
+
+def named_images(path):
+    more = [files.image("WAVE", files.orders(WAVE)), files.image("ERR", files.orders(SIGMA))]
+    return files.save(path, {}, *more, data=files.orders(FLUX))
+
+
+def table_per_order(path):
+    rows = zip(*map(files.orders, (WAVE, FLUX, SIGMA)), strict=True)
+    return files.save(path, {}, *(files.table({"wl": w, "flux": f, "err": e}) for w, f, e in rows))
+
+
+def compressed(path):
+    tiled = fits.CompImageHDU(
+        FLUX, files.header(files.axis()), compression_type="GZIP_1", quantize_level=0
+    )
+    return files.save(path, {}, tiled, files.image("ERR", SIGMA))
+
+
+@pytest.mark.parametrize(
+    "build", [files.order_per_hdu, bands, named_images, table_per_order, compressed]
+)
+def test_other_arrangements(path, build):
+    spectrum = read_spectrum(build(path))
+    assert_allclose([spectrum.wavelength, spectrum["I"], spectrum.sigma["I"]], [WAVE, FLUX, SIGMA])
+
+
+def test_scaled_integers(path):
+    hdu = fits.PrimaryHDU(FLUX.copy(), files.header(files.axis()))
+    hdu.scale("int16", bscale=1e-4, bzero=0.5)
+    hdu.writeto(path)
+    assert_allclose(read_spectrum(path)["I"], FLUX)
+
+
+@pytest.mark.parametrize(
+    ("cards", "data", "message"),
+    [
+        ({}, FLUX, "no spectrum"),
+        (files.axis(1.0, 1.0), FLUX, "no spectrum"),
+        (files.axis(), files.orders(FLUX), "3×100"),
+        (files.axis(CTYPE1="MULTISPE"), FLUX, "MULTISPE"),
+        (files.axis(CTYPE1="WAVE-TAB"), FLUX, "WAVE-TAB"),
+        (files.axis(CTYPE1="VRAD"), FLUX, "VRAD"),
+    ],
+)
+def test_images_without_usable_wavelengths_are_refused(path, cards, data, message):
+    with pytest.raises(JlsdError, match=message):
+        read_spectrum(files.save(path, cards, data=data))
+
+
+def test_columns_name_a_fits_table_or_the_rows_of_an_image(path):
+    files.save(path, {}, files.table({"X": WAVE, "Z": SIGMA, "Y": FLUX}))
+    with pytest.raises(JlsdError, match=r"\(X, Z, Y\).*--columns"):
+        read_spectrum(path)
+    assert_array_equal(read_spectrum(path, columns="X,Y,Z").sigma["I"], SIGMA)
+    files.save(path, {}, data=np.array([FLUX, WAVE]))
+    assert_array_equal(read_spectrum(path, columns="I,wavelength")["I"], FLUX)
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"DATE-AVG": "2020-02-29T06:05:00.000"},
+        {"DATE-OBS": "2020-02-29T06:00:00", "EXPTIME": 600},
+        {"DATE-OBS": "2020-02-29", "UTC-OBS": "6:00:00.0", "EXPTIME": "600.0"},
+        {"MJD-OBS": 58908.25, "MJD-END": 58908.25 + 600 / 86400, "EXPTIME": 100},
+    ],
+)
+def test_time_is_that_of_mid_exposure(path, cards):
+    seen = read_spectrum(files.save(path, files.axis(**cards), data=FLUX)).observation
+    assert seen.time == pytest.approx(Time("2020-02-29T06:05:00").jd, abs=1e-8)
+    assert seen.time_kind == "JD"
+
+
+def test_a_date_alone_is_no_time(path):
+    files.save(path, files.axis(**{"DATE-OBS": "2020-02-29", "HJD": 0.0}), data=FLUX)
+    assert read_spectrum(path).observation.time is None
+
+
+@pytest.mark.parametrize("build", files.BUILDERS)
+def test_gzipped_files_read_the_same(path, build):
+    plain = read_spectrum(build(path))
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    packed = read_spectrum(path)
+    assert_array_equal([packed.wavelength, packed["I"]], [plain.wavelength, plain["I"]])
+    assert packed.observation == plain.observation
+
+
+def test_specutils():
+    import specutils
+    from astropy import units
+    from astropy.nddata import InverseVariance
+
+    given = specutils.Spectrum(
+        spectral_axis=10 * WAVE[::-1] * units.AA,
+        flux=FLUX[::-1] * units.Jy,
+        uncertainty=InverseVariance(SIGMA[::-1] ** -2),
+        mask=files.QUALITY[::-1] > 0,
+        meta={"header": files.header({"OBJECT": "it's", "ESO DRS BJD": BJD})},
+    )
+    spectrum = read_spectrum(given, medium="air")
+    flux = np.where(files.QUALITY, np.nan, FLUX)
+    assert_allclose([spectrum.wavelength, spectrum["I"], spectrum.sigma["I"]], [WAVE, flux, SIGMA])
+    seen = spectrum.observation
+    assert (seen.object, seen.time, spectrum.medium) == ("it's", BJD, "air")
+    with pytest.raises(JlsdError, match="one spectrum at a time"):
+        read_spectrum(
+            specutils.Spectrum(spectral_axis=WAVE * units.nm, flux=[FLUX, FLUX] * units.Jy)
+        )
