@@ -8,9 +8,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jlsd import JlsdError, JlsdWarning, Observation, Spectrum, prepare_spectrum
+from jlsd import (
+    JlsdError,
+    JlsdWarning,
+    Observation,
+    Spectrum,
+    deconvolve,
+    measure,
+    prepare_spectrum,
+)
 from jlsd.plots.continuum import plot_continuum
 from jlsd.preparation import FIT_CONTINUUM, prepare
+from jlsd.synthesis.toy import simulate_mask, simulate_star
 from tests.preparation.stars import echelle, gaussian, grid, lines, noisy, slope
 
 WAVELENGTH = grid()
@@ -85,6 +94,18 @@ def test_polarization_and_errors_are_divided_too():
     for name, values in before.items():
         np.testing.assert_allclose(result[name] * result.continuum, values)
         np.testing.assert_array_equal(channels[name], values)
+
+
+def test_bare_counts_give_the_field_of_the_normalised_star():
+    mask = simulate_mask(400, wavelength=(500.0, 560.0))
+    star = simulate_star(mask, bz=500.0)
+    counts = {name: values * slope(star.wavelength) for name, values in star.channels.items()}
+    profile = deconvolve(Spectrum(star.wavelength, counts, medium=star.medium), mask)
+    found, expected = measure(profile), measure(deconvolve(star, mask))
+    assert found.bz == pytest.approx(expected.bz, rel=0.01)
+    assert found.ew == pytest.approx(expected.ew, rel=0.01)
+    assert found.bz_error == pytest.approx(expected.bz_error, rel=0.15)
+    assert any("continuum was fitted" in warning for warning in profile.warnings)
 
 
 @pytest.mark.parametrize("choice", FIT_CONTINUUM)
