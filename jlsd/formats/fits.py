@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from jlsd.formats.source import Source
+from jlsd.formats.source import MAX_BYTES, Source
 from jlsd.records import JlsdError
 from jlsd.records.units import Floats
 
@@ -195,6 +195,18 @@ def _truncated(source: Source) -> JlsdError:
     )
 
 
+def _check_counts(hdu: Hdu, axes: tuple[int, ...]) -> None:
+    """Astropy allocates whatever a header asks for, so a wrong count must not reach it."""
+    source, header = hdu.source, hdu.header
+    wrong = {
+        "TFIELDS": _count(source, header, "TFIELDS", 0) > 999,
+        "GCOUNT": hdu.index > 0 and _count(source, header, "GCOUNT", 1) > 1,
+        "NAXIS": max((*axes, math.prod(hdu.shape))) > MAX_BYTES // 8,
+    }
+    for key in filter(wrong.get, wrong):
+        raise source.error(f"HDU {hdu.index} has an impossible {key}; fetch the file again.")
+
+
 def read_hdus(source: Source) -> list[Hdu]:
     """Every HDU of a FITS file, after checking that none is cut short."""
     data, at = source.data, 0
@@ -215,7 +227,8 @@ def read_hdus(source: Source) -> list[Hdu]:
         size = abs(int(bits)) // 8 * (math.prod(axes) + heap) if axes else 0
         if at + size > len(data):
             raise _truncated(source)
-        hdus.append(Hdu(source, len(hdus), header, at))
+        hdus.append(hdu := Hdu(source, len(hdus), header, at))
+        _check_counts(hdu, axes)
         at += -(-size // _BLOCK) * _BLOCK
     return hdus
 
