@@ -88,7 +88,7 @@ def process(
     entries, skipped = find_entries(inputs, [*ignored, str(folder / SUMMARY_NAME)])
     if skipped:
         names = ", ".join(skipped[:3]) + (", ..." if len(skipped) > 3 else "")
-        warn(f"{len(skipped):,} files are passed over as not being spectra: {names}.")
+        warn(f"Files passed over as not being spectra ({len(skipped):,}): {names}.")
     items = make_items(entries, request)
     failed: dict[str, str] = {}
     with open_journal(folder) as journal:
@@ -119,7 +119,7 @@ def process(
         if pending:
             summarise(True)
     if doubted:
-        warn(f"{doubted:,} new profiles have warnings; see that column of the summary.")
+        warn(f"The summary's warnings column has something to say of {doubted:,} of these spectra.")
     return BatchResult(folder / SUMMARY_NAME, computed, len(items) - len(pending), failed)
 
 

@@ -75,7 +75,7 @@ def make_task(entry: Entry, request: Request) -> Task:
     reading = dict(request.reading)
     if entry.stokes:
         reading["stokes"] = entry.stokes
-    others = [*companions(entry.file)] if os.path.isfile(entry.file) else []
+    others: list[Any] = [*companions(entry.file)] if os.path.isfile(entry.file) else []
     if reading.get("blaze"):
         reading["blaze"] = os.path.abspath(reading["blaze"])
         others.append(reading["blaze"])

@@ -57,10 +57,9 @@ def command(**options: Any) -> None:
         if path:
             profiles[name].write(path)
 
-    notes = [text for record in (*profiles.values(), *results.values()) for text in record.notes]
-    warnings = [
-        text for found in (*profiles.values(), *results.values()) for text in found.warnings
-    ]
+    records: list[Any] = [*profiles.values(), *results.values()]
+    notes = [text for record in records for text in record.notes]
+    warnings = [text for record in records for text in record.warnings]
     if options.get("show_plot") and not options["plot"]:
         notes.append("jlsd opens no window; draw the profile to a file with --plot.")
     print_notes(warnings, "warning")
@@ -182,7 +181,7 @@ def summary_rows(profile: Profile, device: str) -> list[tuple[str, str | None]]:
         ("reduced χ²", _by_channel(profile, "reduced_chi2", ".5g")),
         ("S/N gain", _by_channel(profile, "snr_gain", ".1f")),
         ("regularisation", _by_channel(profile, "regularize", ".3g")),
-        ("normalisation", profile.norm and _line(asdict(profile.norm), profile)),
+        ("normalisation", _line(asdict(profile.norm), profile) if profile.norm else None),
         ("mean line", _line(means["plain"], profile)),
         ("weighted mean", _line(means[profile.stokes], profile)),
         ("device", device),

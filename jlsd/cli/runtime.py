@@ -19,7 +19,7 @@ def start_jax(device: str | None = None) -> Any:
     from jlsd.deconvolution.devices import find_devices
 
     jax.config.update("jax_enable_x64", True)
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         folder = user_cache_path("jlsd") / "kernels"
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

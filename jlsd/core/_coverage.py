@@ -4,7 +4,7 @@ The edges of the line windows cut the spectrum into stretches of pixels that see
 There are far fewer stretches than pixels, so searching and sorting is done on them.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ Integers = NDArray[np.intp]
 _MAX_RUNS = 400
 
 
-class Coverage(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Coverage:
     """The pixels inside a line window, in stretches, those with the most lines first."""
 
     pixels: Integers  # (used pixels,) indices into the spectrum, stretch after stretch

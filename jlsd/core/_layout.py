@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.typing import DTypeLike, NDArray
+from jax.typing import DTypeLike
+from numpy.typing import NDArray
 
 from jlsd.core._coverage import Coverage
 from jlsd.records.units import LIGHT_SPEED, Floats
@@ -66,7 +67,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
-def padded(values: NDArray, size: int, fill: float = 0, dtype: DTypeLike = None) -> NDArray:
+def padded(values: NDArray, size: int, fill: float = 0, dtype: DTypeLike | None = None) -> NDArray:
     """The values with their last axis filled up to ``size``."""
     result = aligned_empty((*values.shape[:-1], size), dtype or values.dtype)
     result[..., : values.shape[-1]] = values

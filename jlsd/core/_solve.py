@@ -32,7 +32,7 @@ class Fit(NamedTuple):
 
 def require_x64() -> None:
     """Raise, with advice, if JAX would round float64 wavelengths to float32."""
-    if not jax.config.jax_enable_x64:
+    if not jax.enable_x64.value:
         raise JlsdError(
             "This needs float64: JAX would round wavelengths by 8 m/s. Call "
             'jax.config.update("jax_enable_x64", True) at start-up, or put '

@@ -13,7 +13,7 @@ from jlsd.records.errors import JlsdError, check_choice
 def find_devices(kind: str | None = None) -> list[Any]:
     """This process's devices of one kind: "cpu", "gpu", or by default JAX's own choice."""
     if kind is None:
-        chosen = jax.config.jax_default_device
+        chosen = jax.default_device.value
         if chosen is not None and not isinstance(chosen, str):
             return [chosen]
         return jax.local_devices(backend=chosen)

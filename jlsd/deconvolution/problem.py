@@ -159,7 +159,8 @@ def _group(
     spectrum: Spectrum, channels: tuple[str, ...], owners: dict[str, str]
 ) -> tuple[Groups, list[str]]:
     """The group of each channel, and the first channel of each group."""
-    sigma, leaders, groups = errors_of(spectrum), [], []
+    sigma, groups = errors_of(spectrum), []
+    leaders: list[str] = []
     for name in channels:
         alike = (k for k in leaders if owners[k] == owners[name] and same(sigma[k], sigma[name]))
         leader = next(alike, name)

@@ -49,8 +49,8 @@ def simulate_star(
         time: A barycentric Julian date to label it with.
     """
     if wavelength is None:
-        ends = np.log([mask.wavelength.min() * 0.999, mask.wavelength.max() * 1.001])
-        wavelength = np.exp(np.arange(*ends, 1.8 / LIGHT_SPEED))
+        blue, red = np.log([mask.wavelength.min() * 0.999, mask.wavelength.max() * 1.001])
+        wavelength = np.exp(np.arange(blue, red, 1.8 / LIGHT_SPEED))
     pixels = as_floats(wavelength, "wavelength", "nm")
     order = np.argsort(pixels, kind="stable")
     reach = 1 + (rv + np.array([[-6], [6]]) * width) / LIGHT_SPEED
