@@ -105,7 +105,7 @@ def command(profiles: tuple[str, ...], stokes: str | None, as_json: bool, **meas
     if as_json and len(failures) < len(profiles):
         print_json(results)
     if not as_json:
-        print_notes(note for row in results for note in row["notes"])
+        print_notes(n for row in results for n in row["notes"] if n not in row["warnings"])
     if failures:
         print_notes(failures, "error")
         raise SystemExit(2)

@@ -49,6 +49,7 @@ series_options = option_group(
     click.option(
         "--object", multiple=True, metavar="NAME", help="Keep this target; repeat for its aliases."
     ),
+    click.option("--component", metavar="NAME", help="Keep this component of a batch."),
     click.option(
         "--stokes",
         type=click.Choice(["I", "V", "Q", "U"]),
@@ -87,8 +88,11 @@ def gather_series(inputs: tuple[str, ...], options: dict[str, Any], covariance: 
     """The series that ``series_options`` describe, with its notes and warnings printed."""
     from jlsd.formats.series import load_series
 
-    chosen = {key: options[key] for key in ("times", "object", "stokes")}
-    series = load_series(inputs, norm=stated_norm(options), covariance=covariance, **chosen)
+    chosen = {key: options[key] for key in ("times", "object", "component", "stokes")}
+    depth, norm = options["norm_depth"], stated_norm(options)
+    series = load_series(inputs, norm=norm, covariance=covariance, **chosen)
+    if norm and depth is None:
+        print_notes([f"Files that state no normalising depth are taken to have {norm.depth:g}."])
     print_notes(series.warnings, "warning")
     if options["coadd"] is not None:
         series = series.coadd(options["coadd"])

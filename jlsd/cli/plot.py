@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from jlsd.series import Series
 
 _MEASURING = ("window", "center", "continuum", "independent_bins")
-_FOR_SERIES = ("period", "times", "object", "normalize", "coadd", "save")
+_FOR_SERIES = ("period", "times", "object", "component", "normalize", "coadd", "save")
 
 
 @click.command()

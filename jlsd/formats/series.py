@@ -33,6 +33,7 @@ def read_series(
     norm: Norm | None = None,
     stokes: str | None = None,
     object: str | Sequence[str] | None = None,
+    component: str | None = None,
     covariance: bool = True,
 ) -> Series:
     """Read profiles of one star as a Series.
@@ -46,10 +47,17 @@ def read_series(
         stokes: Keep the profiles of "V", "Q" or "U", and take files that do not name their
             polarization as that. "I" keeps the intensity of all.
         object: Keep the profiles of this target, or of any of these names for it.
+        component: Keep the profiles of this component of a multiprofile batch.
         covariance: False drops the covariances, which take 8 × bins² bytes a channel.
     """
     series = load_series(
-        source, times=times, norm=norm, stokes=stokes, object=object, covariance=covariance
+        source,
+        times=times,
+        norm=norm,
+        stokes=stokes,
+        object=object,
+        component=component,
+        covariance=covariance,
     )
     announce(series.warnings)
     return series
@@ -62,6 +70,7 @@ def load_series(
     norm: Norm | None = None,
     stokes: str | None = None,
     object: str | Sequence[str] | None = None,
+    component: str | None = None,
     covariance: bool = True,
 ) -> Series:
     """:func:`read_series`, with the warnings only collected."""
@@ -84,10 +93,12 @@ def load_series(
         profiles = [observed(profile, time=date, time_kind=None) for profile, date in pairs]
     if object:
         profiles = _of_target(profiles, [object] if isinstance(object, str) else list(object))
+    if component:
+        profiles = _of_component(profiles, component)
     if stokes:
         profiles = _of_stokes(profiles, stokes)
     if left := reader.count - len(profiles):
-        reader.notes.append(f"Left out {left} profiles of another target or Stokes parameter.")
+        reader.notes.append(f"Left out {left} profiles that were not asked for.")
     if doubted := [p for p in profiles if p.warnings]:
         reader.warnings.append(
             f"{len(doubted)} of the profiles carry warnings, such as: {doubted[0].warnings[0]}"
@@ -154,6 +165,10 @@ class _Reader:
             yield self._finished(self._load(name), name)
 
     def _listed(self, table: TimeTable) -> Iterator[Profile]:
+        if not table.complete:
+            self.warnings.append(
+                f"{table.name}: the batch did not finish, so spectra are missing; run it again."
+            )
         if table.failed:
             self.warnings.append(
                 f"{table.name}: {len(table.failed)} spectra have no profile and are left out, "
@@ -198,6 +213,8 @@ class _Reader:
             # A file that names another polarization warns at being relabelled; it keeps its own.
             relabelled = load_profile(path, stokes=self.stokes)
             profile = relabelled if relabelled.warnings == profile.warnings else profile
+        if profile.version is None:
+            self.notes += [note for note in profile.notes if path not in note]
         return observed(profile, source=profile.observation.source or path)
 
     def _finished(self, profile: Profile, path: str) -> Profile:
@@ -231,6 +248,14 @@ def _of_target(profiles: list[Profile], names: list[str]) -> list[Profile]:
     if not kept:
         raise JlsdError(f"No profile is of {' or '.join(names)}; there is {', '.join(found[:9])}.")
     return [observed(profile, object=names[0]) for profile in kept]
+
+
+def _of_component(profiles: list[Profile], name: str) -> list[Profile]:
+    kept = [profile for profile in profiles if profile.settings.get("component") == name]
+    if not kept:
+        found = ", ".join(sorted({p.settings.get("component") or "none" for p in profiles}))
+        raise JlsdError(f"No profile is of the component {name}; there is {found}.")
+    return kept
 
 
 def _of_stokes(profiles: list[Profile], stokes: str) -> list[Profile]:

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from jlsd.formats.container import FilePath
+from jlsd.formats.container import FilePath, check_version
 from jlsd.formats.fits import astropy_errors
 from jlsd.formats.source import Source, open_source
 from jlsd.series.series import TIME_KINDS
@@ -16,6 +17,7 @@ from jlsd.series.series import TIME_KINDS
 _FILE_COLUMNS = ("profile", "file", "filename", "file_name", "path", "name")
 _TIME_COLUMNS = ("bjd", "bjd_tdb", "hjd", "time", "jd", "mjd", "date")
 _MJD_ORIGIN = 2400000.5
+_SUMMARY_VERSION = 1
 
 Rows = list[tuple[int | None, list[str]]]
 
@@ -24,7 +26,6 @@ Rows = list[tuple[int | None, list[str]]]
 class Entry:
     """One row. ``path`` is its file as found from the table's folder."""
 
-    name: str
     path: Path
     time: float | None
     time_kind: str | None
@@ -41,7 +42,11 @@ class TimeTable:
         self.name = source.name
         self.entries: list[Entry] = []
         self.failed: list[str] = []
-        rows = _ecsv_rows(source) if source.text.startswith("# %ECSV") else list(_rows(source))
+        ecsv = source.text.startswith("# %ECSV")
+        rows, meta = _ecsv_rows(source) if ecsv else (list(_rows(source)), {})
+        if meta.get("format") == "jlsd summary":
+            check_version(source.name, "batch summary", meta.get("version"), _SUMMARY_VERSION)
+        self.complete = meta.get("complete") is not False
         names = [re.sub(r"\s*[(\[].*", "", x).casefold() for x in rows[0][1]] if rows else []
         file = next((name for name in _FILE_COLUMNS if name in names), None)
         time = next((name for name in _TIME_COLUMNS if name in names), None)
@@ -51,10 +56,17 @@ class TimeTable:
             names, file, time = ["file", "time"], "file", "time"
         for line, fields in rows:
             row = dict(zip(names, fields, strict=False))
+            after = names.index(time) + 1
+            if len(fields) > len(names) and all(map(str.isdecimal, fields[after - 1 : after + 1])):
+                raise source.error(
+                    "the date seems to be split at a decimal comma; use a decimal point.", line
+                )
             if row.get("status", "ok") != "ok" and file == "profile":
                 self.failed.append(row.get("file", ""))
             else:
                 self.entries.append(_entry(source, line, row, file, time))
+        if self.failed and not self.entries:
+            raise source.error("every spectrum of this batch failed; see its message column.")
         if not self.entries:
             raise source.error("lists no profile; give rows of a file's name and its Julian date.")
         self._by_key: dict[str, list[Entry]] = {}
@@ -77,7 +89,7 @@ class TimeTable:
         return None
 
 
-def _ecsv_rows(source: Source) -> Rows:
+def _ecsv_rows(source: Source) -> tuple[Rows, dict[str, Any]]:
     from astropy.table import Table
 
     with astropy_errors(source, "ECSV"):
@@ -87,7 +99,7 @@ def _ecsv_rows(source: Source) -> Rows:
             for column in table.itercols()
         ]
         cells = [["" if x is None else str(x) for x in row] for row in zip(*columns, strict=True)]
-        return [(None, fields) for fields in (table.colnames, *cells)]
+        return [(None, fields) for fields in (table.colnames, *cells)], dict(table.meta)
 
 
 def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
@@ -113,7 +125,7 @@ def _rows(source: Source) -> Iterator[tuple[int, list[str]]]:
 
 
 def _entry(source: Source, line: int | None, row: dict[str, str], file: str, time: str) -> Entry:
-    if not row.get(file) or time not in row:
+    if not row.get(file, "").isprintable() or not row.get(file) or time not in row:
         raise source.error("needs a file's name and its Julian date in each row.", line)
     try:
         date = float(row[time].lower().replace(",", ".").replace("d", "e") or "nan")
@@ -128,7 +140,6 @@ def _entry(source: Source, line: int | None, row: dict[str, str], file: str, tim
         date, kind = date + _MJD_ORIGIN, "JD"
     path = Path(source.name).expanduser().parent / row[file]
     return Entry(
-        row[file],
         path if os.path.exists(path) or not os.path.exists(row[file]) else Path(row[file]),
         date if math.isfinite(date) else None,
         kind if kind in TIME_KINDS else None,

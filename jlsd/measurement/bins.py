@@ -38,7 +38,9 @@ class Bins:
         """The standard deviation of a quantity with this derivative by each bin."""
         if self.covariance is None:
             return float(np.linalg.norm(gradient * self.error))
-        return float(np.sqrt(max(float(gradient @ self.covariance @ gradient), 0.0)))
+        # Not BLAS, whose threads take milliseconds to wake when every core is busy.
+        variance = float(np.einsum("ij,j->i", self.covariance, gradient) @ gradient)
+        return max(variance, 0.0) ** 0.5
 
     def inside(self, window: tuple[float, float]) -> Flags:
         """The bins of a window, with both limits, even if rounding has moved a bin past one."""

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
 from jlsd.measurement.bins import Bins
+from jlsd.records.units import Floats
 
 DEFINITE = 1e-5
 MARGINAL = 1e-3
 # Regularisation all but removes the noise from the fastest modes; rounding would rule them.
 _SMALLEST_MODE = 1e-6
+_SMALLEST_PIVOT = 0.02
 
 
 def log10_false_alarm(channel: Bins, window: tuple[float, float]) -> float | None:
@@ -22,14 +25,22 @@ def log10_false_alarm(channel: Bins, window: tuple[float, float]) -> float | Non
     data, constant = channel.value[inside] / error, 1 / error
     if channel.covariance is not None:
         correlation = channel.covariance[np.ix_(inside, inside)] / np.outer(error, error)
-        variance, modes = np.linalg.eigh(correlation)
-        kept = variance > _SMALLEST_MODE * abs(variance[-1])
-        whiten = modes[:, kept] / np.sqrt(variance[kept])
-        data, constant = data @ whiten, constant @ whiten
+        data, constant = _whitened(np.column_stack([data, constant]), correlation).T
     if data.size < 2:
         return None
     residual = data - constant * (constant @ data) / (constant @ constant)
     return log_chi2_survival(float(residual @ residual), data.size - 1) / math.log(10)
+
+
+def _whitened(columns: Floats, correlation: Floats) -> Floats:
+    """The columns in a basis of independent unit noise, less the modes that hold no noise."""
+    with suppress(np.linalg.LinAlgError):
+        factor = np.linalg.cholesky(correlation)
+        if factor.diagonal().min() > _SMALLEST_PIVOT:
+            return np.asarray(np.linalg.solve(factor, columns))
+    variance, modes = np.linalg.eigh(correlation)
+    kept = variance > _SMALLEST_MODE * abs(variance[-1])
+    return (modes[:, kept] / np.sqrt(variance[kept])).T @ columns
 
 
 def log_chi2_survival(chi2: float, freedom: int) -> float:

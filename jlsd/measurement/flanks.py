@@ -1,5 +1,7 @@
 """The limits of a line, from the way its flanks fall. Places are in fractional bins."""
 
+from typing import Any
+
 import numpy as np
 
 from jlsd.records.units import Floats
@@ -26,7 +28,7 @@ def line_limits(depth: Floats, first: int, last: int) -> tuple[Floats, Floats]:
     return limits[:, 0], limits[:, 1:]
 
 
-def _place(row: Floats) -> float:
+def _place(row: Any) -> float:
     return float(row[0])
 
 

@@ -79,8 +79,8 @@ def take_measurement(
         sheet.integrate(line, level, center)
     return Measurement(
         stokes=profile.stokes,
-        notes=tuple(sheet.notes),
-        warnings=tuple(dict.fromkeys(sheet.warnings)),
+        notes=(*sheet.notes, *sheet.warnings),
+        warnings=tuple(sheet.warnings),
         **sheet.values,
     )
 

@@ -25,8 +25,8 @@ class Measurement:
         window_start: Where the line window begins, km/s; it ends at ``window_stop``.
         center: The velocity about which ⟨Bz⟩ is taken, km/s.
         continuum: Ic, the level of I beside the line.
-        notes: What was assumed on the way.
-        warnings: The same, where it may change the result.
+        notes: What was assumed, and why a value is missing.
+        warnings: Those of the notes that may change the result.
     """
 
     rv: float | None = None

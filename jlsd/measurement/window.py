@@ -12,7 +12,7 @@ from jlsd.records.units import Floats
 # Of the many boxes that are tried, noise alone lifts one this high in under 1 profile in 1,000.
 _SIGNIFICANCE = 5.0
 # The deepest of the ripples that blends leave is not a line.
-_ABOVE_RIPPLE = 6.5
+_ABOVE_RIPPLE = 8.5
 # The flanks are followed after smoothing the noise down to this fraction of the depth.
 _SMOOTH_NOISE = 0.06
 
@@ -49,7 +49,7 @@ def find_line(intensity: Bins) -> Line | None:
     for _ in range(3):
         continuum = continuum_level(intensity, beside)
         depth = continuum.value - smooth
-        if (deepest := depth[first : last + 1].max()) <= 0:
+        if (deepest := depth[first : last + 1].max()) <= contrast.value / 4:
             return None
         limits, by_depth = line_limits(depth, first, last)
         beside = (index < limits[0]) | (index > limits[1])
@@ -88,7 +88,7 @@ def continuum_level(intensity: Bins, beside: Flags) -> Estimate:
 def _strongest_dip(intensity: Bins) -> tuple[int, int, Estimate]:
     """The box of bins that lies most significantly below its two flanks, and by how much.
 
-    Comparing with both flanks makes this blind to the level and the slope of the continuum.
+    Comparing with a straight line between the flanks makes this blind to a sloping continuum.
     """
     size = intensity.value.size
     weight = np.maximum(intensity.error, np.median(intensity.error) / 100) ** -2.0
@@ -101,11 +101,12 @@ def _strongest_dip(intensity: Bins) -> tuple[int, int, Estimate]:
     width, start = width[fits], start[fits]
     edges = np.clip(start + np.arange(-1, 3)[:, None] * width, 0, size)
     totals = np.diff(weights[edges], axis=0)
-    shares = np.array([0.5, -1.0, 0.5])
-    contrast = shares @ (np.diff(sums[edges], axis=0) / totals)
-    best = np.argmax(contrast / np.sqrt(shares**2 @ (1 / totals)))
+    left, middle, right = edges[1:] + edges[:-1]
+    shares = np.array([right - middle, left - right, middle - left]) / (right - left)
+    contrast = np.sum(shares * np.diff(sums[edges], axis=0) / totals, axis=0)
+    best = np.argmax(contrast / np.sqrt(np.sum(shares**2 / totals, axis=0)))
     gradient = np.zeros(size)
-    for part, share in enumerate(shares):
+    for part, share in enumerate(shares[:, best]):
         span = slice(*edges[part : part + 2, best])
         gradient[span] = share * weight[span] / totals[part, best]
     return int(edges[1, best]), int(edges[2, best]) - 1, Estimate(contrast[best], gradient)

@@ -16,7 +16,7 @@ Step = tuple[Profiles, list[str]]
 
 def target_key(name: str) -> str:
     """A name as it is compared, so that HD 189733, hd189733 and HD_189733 are one star."""
-    return re.sub(r"[\s_]+|(?<=[a-z])-(?![\d]{1,2}[\s_])", "", name.casefold())
+    return re.sub(r"[\s_-]+", "", name.casefold())
 
 
 def label(profile: Profile, index: int) -> str:
@@ -54,6 +54,11 @@ def _check_origins(profiles: Profiles) -> list[str]:
         raise JlsdError(
             f"The profiles are of different targets ({found}); choose one with --object "
             "(object= in Python), giving each name if the star has several."
+        )
+    if found := _kinds(profiles, lambda p: p.settings.get("component")):
+        raise JlsdError(
+            f"The profiles are different components ({found}); choose one with --component "
+            "(component= in read_series)."
         )
     if found := _kinds(profiles, lambda p: p.observation.time_kind):
         raise JlsdError(

@@ -19,6 +19,7 @@ from jlsd.series.levelling import equalized, flattened, shared_window
 from jlsd.series.resampling import resampled, shared_part
 
 TIME_KINDS = ("BJD", "HJD", "JD")
+_NO_NORM = "The profiles did not state their normalisation; they are taken to share one."
 
 
 class Stack(NamedTuple):
@@ -43,7 +44,7 @@ class Series:
 
     Attributes:
         profiles: On one grid, with their covariances.
-        notes: What has been done to them.
+        notes: What was assumed of them or done to them.
         warnings: What was reconciled or left out, and may change the result.
     """
 
@@ -281,6 +282,8 @@ def assemble(
             "origins; give them all as full Julian dates."
         )
     agreed, more = reconcile(profiles)
+    if agreed[0].norm is None and _NO_NORM not in notes:
+        notes = (*notes, _NO_NORM)
     return restore(agreed, notes, (*warnings, *more))
 
 

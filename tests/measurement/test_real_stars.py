@@ -1,0 +1,49 @@
+import csv
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import jlsd
+from jlsd.cli.selection import load_selected
+
+
+@pytest.fixture(scope="module")
+def mask(data):
+    return jlsd.read_mask(data / "masks/t4500g40.mask")
+
+
+def test_the_espadons_signature_is_spurious(data, mask):
+    spectrum = jlsd.read_spectrum(data / "spectra/espadons_cool_star.s")
+    profile = jlsd.deconvolve(spectrum, mask, velocity=(-200, 200, 1.8))
+    for independent in (False, True):
+        m = jlsd.measure(profile, independent_bins=independent)
+        assert (m.detection, m.rv, m.warnings) == ("spurious", approx(16.5, abs=0.3), ())
+        assert m.window == approx((3.4, 32.2), abs=2)  # LSDpy's
+
+
+def test_hd189733_follows_the_harps_pipeline(data):
+    mask = load_selected(data / "masks/t4500g40.mask", exclude=("telluric", "balmer"))
+    with open(data / "hd189733/pipeline_rv.csv") as stream:
+        rows = list(csv.DictReader(stream))
+    misses = []
+    for row in rows:
+        spectrum = jlsd.read_spectrum(data / "hd189733" / row["file"])
+        profile = jlsd.deconvolve(spectrum, mask, velocity=(-30, 26, 0.82))
+        misses.append(jlsd.measure(profile).rv - float(row["rv_kms"]))
+    assert len(misses) == 12
+    assert np.std(misses) < 2.5e-3
+
+
+def test_the_wrong_mask_or_range_finds_no_line(data, mask):
+    hot = jlsd.read_spectrum(data / "spectra/gamma_peg_elodie.fits")
+    cool = jlsd.read_spectrum(data / "spectra/espadons_cool_star.s")
+    assert jlsd.measure(jlsd.deconvolve(hot, mask)).rv is None
+    assert jlsd.measure(jlsd.deconvolve(cool, mask, velocity=(100, 500, 1.8))).rv is None
+
+
+def test_the_window_of_lo_peg_holds_its_rotation(data):
+    for path in sorted((data / "profiles/lo_peg").glob("*.prof")):
+        start, stop = jlsd.measure(jlsd.read_profile(path)).window
+        assert 67.7 < -19.8 - start < 90
+        assert 67.7 < stop + 19.8 < 90
