@@ -12,13 +12,16 @@ from jax.typing import ArrayLike
 
 from jlsd.deconvolution.weights import line_weights
 from jlsd.records import JlsdError, Mask, Profile, Spectrum
-from jlsd.records.units import LIGHT_SPEED, as_floats
+from jlsd.records.units import LIGHT_SPEED, ZEEMAN_CONSTANT, Floats, as_floats, as_number
 from jlsd.synthesis._arguments import assemble, with_continuum
 from jlsd.synthesis._atmosphere import Atmosphere, deepest_line, saturation
 from jlsd.synthesis._disk import Disk
 from jlsd.synthesis._operator import LsdOperator
 from jlsd.synthesis._spectra import SpectrumModel, Stokes, at_point, over_disk
-from jlsd.synthesis._table import LocalTable, checked_axes
+from jlsd.synthesis._table import LocalTable
+
+# Between a table's strong fields, the Lorentz splitting grows by this many Doppler widths.
+_FIELD_STEP = 0.17
 
 
 @jax.tree_util.register_dataclass
@@ -98,24 +101,23 @@ class ProfileModel:
         return over_disk(self._spectra, self._finish, disk, abundance)
 
     def tabulate(
-        self,
-        field: Any,
-        *,
-        inclination: Any = None,
-        mu: Any = None,
-        abundance: Mapping[str, float] | None = None,
+        self, max_field: Any, *, refine: int = 1, abundance: Mapping[str, float] | None = None
     ) -> LocalTable:
         """A table of local profiles: the paper's second way.
 
         Args:
-            field: Strengths from 0 up, G. Steps of 500 G suit the default line width.
-            inclination: From 0 to 90 degrees; by default in steps of 10.
-            mu: Up to 1; by default 16 values that crowd towards the limb.
+            max_field: The strongest field that the table must hold, G.
+            refine: How many times closer than by default to set the nodes on each axis.
             abundance: Offsets in dex by element.
         """
-        inclination = np.linspace(0, 90, 10) if inclination is None else inclination
-        mu = np.linspace(0, 1, 16) ** 2 if mu is None else mu
-        field, inclination, mu = checked_axes(field, inclination, mu)
+        if not isinstance(refine, int | np.integer) or not 1 <= refine <= 8:
+            raise JlsdError(f"refine cannot be {refine!r}; give a whole number from 1 to 8.")
+        mean: Any = self.observed.mean_lines["plain"]
+        lorentz = ZEEMAN_CONSTANT * LIGHT_SPEED * mean["wavelength"]
+        step = _FIELD_STEP * self._spectra.atmosphere.doppler_width / lorentz
+        field = _field_nodes(as_number(max_field, "max_field", "G"), step, refine)
+        inclination = np.linspace(0, 90, 9 * refine + 1)
+        mu = np.linspace(0, 1, 15 * refine + 1) ** 2
         # Turning the azimuth mixes Q and U, so a table for either holds both, deconvolved alike.
         systems = dict(self._finish.systems)
         if linear := next((name for name in "QU" if name in systems), None):
@@ -185,6 +187,19 @@ class ProfileModel:
                 )
             excess(brentq(excess, 0, deepest_line(atmosphere), xtol=1e-9))
         return single
+
+
+def _field_nodes(strongest: float, step: float, refine: int) -> Floats:
+    """Nodes that start five times closer than ``step``: Faraday rotation soon bends Q and U."""
+    if not 0 < strongest <= 500 * step:
+        raise JlsdError(
+            f"max_field cannot be {strongest:g}; give more than 0 and up to {500 * step:.0f} G."
+        )
+    count = np.linspace(0, strongest / step + 4, 1000)
+    field = step * (count - 3.2 * np.tanh(count / 4))
+    last = np.interp(strongest, field, count)
+    nodes = np.interp(np.linspace(0, last, refine * max(int(last) + 1, 4) + 1), count, field)
+    return np.r_[nodes[:-1], strongest]
 
 
 def _equivalent_width(velocity: Any, intensity: Any) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,13 +19,32 @@ from jlsd.synthesis._arguments import STATIC, checked_stokes, pytree, scalar, wi
 from jlsd.synthesis._atmosphere import Atmosphere, calibrate, deepest_line, saturation
 from jlsd.synthesis._disk import Disk, checked_disk
 from jlsd.synthesis._serial import serially
-from jlsd.synthesis._tiles import Tiles, by_group, in_pixel_order, lay_tiles, observe, spread
+from jlsd.synthesis._tiles import (
+    Tiles,
+    by_group,
+    cut,
+    in_batches,
+    in_pixel_order,
+    lay_tiles,
+    observe,
+    spread,
+)
 from jlsd.synthesis._transfer import Field, emerge, from_angles, from_vector
 from jlsd.synthesis._zeeman import Patterns, zeeman_patterns
 
 Stokes = dict[str, Array]
 
 _LOWEST_RESOLUTION = 100
+
+
+class _Components(NamedTuple):
+    """The Zeeman components of all lines."""
+
+    kind: Any
+    element: Any  # an index into the model's elements, or one past their end
+    centre: Any  # nodes
+    splitting: Any  # nodes per gauss
+    opacity: Any
 
 
 @pytree
@@ -46,12 +65,7 @@ class SpectrumModel:
     atmosphere: Atmosphere = field(metadata=STATIC)
     _elements: tuple[str, ...] = field(metadata=STATIC)
     _tiles: Tiles
-    # The rest are (Zeeman components,).
-    _kind: Array
-    _element: Array  # an index into _elements, or one past its end
-    _centre: Array  # nodes
-    _splitting: Array  # nodes per gauss
-    _opacity: Array
+    _components: _Components
 
     def __init__(
         self,
@@ -84,24 +98,23 @@ class SpectrumModel:
             tiles = lay_tiles(pixels, atmosphere, resolution)
             step = float(tiles.step)
             centre = (LIGHT_SPEED * np.log(lines.wavelength) - float(tiles.origin)) / step
+            components = _Components(
+                (patterns.kind + 1).astype(np.int32),
+                element[patterns.line].astype(np.int32),
+                centre[patterns.line],
+                lorentz[patterns.line] * patterns.shift / step,
+                opacity[patterns.line] * patterns.strength,
+            )
             vars(self).update(
                 stokes=names,
                 atmosphere=atmosphere,
                 _elements=tuple(ELEMENTS[number - 1] for number in present),
                 _tiles=tiles,
-                _kind=jnp.asarray(patterns.kind + 1, jnp.int32),
-                _element=jnp.asarray(element[patterns.line], jnp.int32),
-                _centre=jnp.asarray(centre[patterns.line]),
-                _splitting=jnp.asarray(lorentz[patterns.line] * patterns.shift / step),
-                _opacity=jnp.asarray(opacity[patterns.line] * patterns.strength),
+                _components=jax.tree.map(in_batches, components),
             )
 
     def __repr__(self) -> str:
-        pixels, components = self._tiles.place.size, self._kind.size
-        return (
-            f"<SpectrumModel: {' '.join(self.stokes)}, {pixels:,} pixels, "
-            f"{components:,} Zeeman components>"
-        )
+        return f"<SpectrumModel: {' '.join(self.stokes)}, {self._tiles.place.size:,} pixels>"
 
     def __call__(
         self,
@@ -179,21 +192,25 @@ def _on_tiles(
     then: Callable[[Array, Stokes], Stokes],
 ) -> Stokes:
     """1 − I/Ic and polarization, (groups, tiles, size), with ``then`` applied to each group."""
-    tiles, opacity = model._tiles, model._opacity
-    if offsets is not None:
-        opacity = opacity * lax.optimization_barrier(10**offsets)[model._element]
-    # Without the barrier, XLA takes these logarithms and cosines again at every node.
+    tiles = model._tiles
     doppler = LIGHT_SPEED * jnp.log1p(velocity / LIGHT_SPEED) / tiles.step
-    doppler, field = lax.optimization_barrier((doppler, field))
-    shift = doppler + field.strength * model._splitting
+    # Without the barrier, XLA takes these powers, logarithms and cosines again at every node.
+    growth = None if offsets is None else 10**offsets
+    growth, doppler, field = lax.optimization_barrier((growth, doppler, field))
     # A component at NaN would be taken for one outside the grid, and go unnoticed.
     scale = saturation(model.atmosphere, mu) + 0 * (doppler + field.strength)
 
-    def transfer(group: Array, components: Array) -> Stokes:
-        local = emerge(tiles, components, field)
+    def describe(batch: _Components) -> tuple[Array, ...]:
+        opacity = batch.opacity if growth is None else batch.opacity * growth[batch.element]
+        return batch.kind, batch.centre, doppler + field.strength * batch.splitting, opacity
+
+    grid = spread(tiles, describe, model._components)
+
+    def transfer(group: Array) -> Stokes:
+        local = emerge(tiles, cut(tiles, group, grid), field)
         return then(group, {name: local[name] * scale for name in model.stokes})
 
-    return by_group(transfer, spread(tiles, model._kind, model._centre, shift, opacity))
+    return by_group(tiles, transfer)
 
 
 def _observed(model: SpectrumModel, group: Array, values: Stokes) -> Stokes:
@@ -235,7 +252,11 @@ def _phase(model: SpectrumModel, finish: Finish, offsets: Array | None, disk: Di
         return jax.tree.map(jnp.add, total, serially(_element, model, offsets, element)), None
 
     total = lax.scan(add, _blank(model), disk)[0]
-    return _finished(model, finish, by_group(partial(_observed, model), total))
+
+    def observed(group: Array) -> Stokes:
+        return _observed(model, group, {name: values[group] for name, values in total.items()})
+
+    return _finished(model, finish, by_group(model._tiles, observed))
 
 
 _at_point = jax.jit(partial(serially, _point))

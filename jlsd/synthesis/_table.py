@@ -28,7 +28,7 @@ def _rising(name: str, values: Any, unit: str) -> Floats:
     return nodes
 
 
-def checked_axes(field: Any, inclination: Any, mu: Any) -> tuple[Floats, Floats, Floats]:
+def _checked_axes(field: Any, inclination: Any, mu: Any) -> tuple[Floats, Floats, Floats]:
     field, mu = _rising("field", field, "G"), _rising("mu", mu, "")
     inclination = _rising("inclination", inclination, "deg")
     if field[0] != 0:
@@ -82,7 +82,7 @@ class LocalTable:
         velocity = _rising("velocity", velocity, "km/s")
         if np.ptp(np.diff(velocity)) > 1e-6 * np.diff(velocity).mean():
             raise JlsdError("A table's velocity must be evenly spaced; use (start, stop, step).")
-        axes = checked_axes(field, inclination, mu)
+        axes = _checked_axes(field, inclination, mu)
         shape = (*(axis.size for axis in axes), velocity.size)
         values = {name: as_floats(profiles[name], name) for name in checked_stokes(profiles)}
         if ("Q" in values) != ("U" in values):

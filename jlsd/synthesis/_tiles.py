@@ -8,7 +8,7 @@ Faraday-Voigt profiles. The cost does not grow with the field or with the width 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -44,8 +44,9 @@ _SPLINE = (
 _RINGING = 16
 # Transforms of this length stay in the cache, and are four times faster than one long one.
 _TILE = 2048
-# So do this many nodes' worth of intermediate results, which are worked on together.
+# So do the intermediate results for this many nodes, or for this many Zeeman components.
 _GROUP = 16384
+_BATCH = 4096
 
 
 @jax.tree_util.register_dataclass
@@ -133,18 +134,38 @@ def lay_tiles(wavelength: Floats, atmosphere: Atmosphere, resolution: float | No
     )
 
 
-def spread(tiles: Tiles, kind: Array, centre: Array, shift: Array, amount: Array) -> Array:
-    """Components at ``centre + shift`` nodes, as (groups, 3 kinds, tiles, size)."""
-    # Whole nodes are kept apart, or they would round away the shift of a weak field.
-    whole = jnp.floor(centre)
-    rest = centre - whole + shift
-    carry = jnp.floor(rest)
-    first = whole + carry - 2
-    inside = (first >= 0) & (first <= tiles.nodes - _TAPS)
-    index = jnp.where(inside, first, 0).astype(jnp.int32) + kind * tiles.nodes
-    grid = _scatter(3 * tiles.nodes, index, rest - carry, jnp.where(inside, amount, 0))
-    starts = tiles.start[:, None] + tiles.nodes * jnp.arange(3, dtype=jnp.int32)[:, None]
-    windows = lax.GatherDimensionNumbers((3,), (), (0,))
+def in_batches(values: NDArray) -> Array:
+    """One value for each Zeeman component, as (batches, components) padded with zeros."""
+    batches = math.ceil(values.size / _BATCH)
+    return jnp.asarray(np.pad(values, (0, -values.size % batches)).reshape(batches, -1))
+
+
+def spread(tiles: Tiles, describe: Callable[[Any], tuple[Array, ...]], batches: Any) -> Array:
+    """Zeeman components on the nodes, one kind after another, (3 × nodes,).
+
+    Args:
+        describe: Gives the kind, unsplit position, shift and opacity of a batch of components.
+    """
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def add(grid: Array, batch: Any) -> tuple[Array, None]:
+        kind, centre, shift, amount = describe(batch)
+        # Whole nodes are kept apart, or they would round away the shift of a weak field.
+        whole = jnp.floor(centre)
+        rest = centre - whole + shift
+        carry = jnp.floor(rest)
+        first = whole + carry - 2
+        inside = (first >= 0) & (first <= tiles.nodes - _TAPS)
+        index = jnp.where(inside, first, 0).astype(jnp.int32) + kind * tiles.nodes
+        return _scatter(grid, index, rest - carry, jnp.where(inside, amount, 0)), None
+
+    return lax.scan(add, jnp.zeros(3 * tiles.nodes), batches)[0]
+
+
+def cut(tiles: Tiles, group: Array, grid: Array) -> Array:
+    """One group's part of what ``spread`` made, (3 kinds, tiles, size)."""
+    starts = tiles.start[group] + tiles.nodes * jnp.arange(3, dtype=jnp.int32)[:, None]
+    windows = lax.GatherDimensionNumbers((2,), (), (0,))
     return lax.gather(grid, starts[..., None], windows, (tiles.size,), mode="promise_in_bounds")
 
 
@@ -152,10 +173,10 @@ def _weights(fraction: Array) -> list[Array]:
     return [reduce(lambda total, term: total * fraction + term, tap[::-1]) for tap in _SPLINE.T]
 
 
-def _scatter(size: int, first: Array, fraction: Array, amount: Array) -> Array:
+def _scatter(grid: Array, first: Array, fraction: Array, amount: Array) -> Array:
     rows = jnp.stack([weight * amount for weight in _weights(fraction)], axis=-1)
     numbers = lax.ScatterDimensionNumbers((1,), (), (0,))
-    return lax.scatter_add(jnp.zeros(size), first[:, None], rows, numbers, mode="promise_in_bounds")
+    return lax.scatter_add(grid, first[:, None], rows, numbers, mode="promise_in_bounds")
 
 
 # The two linear maps below state their transposes. JAX's own would use complex transforms of
@@ -186,18 +207,15 @@ def observe(tiles: Tiles, group: Array, values: Array) -> Array:
         return reduce(jnp.add, map(jnp.multiply, taken, _weights(pixels[1])))
 
     def transpose(pixels: tuple[Array, Array], amount: Array) -> Array:
-        return _scatter(values.size, *pixels, amount)
+        return _scatter(jnp.zeros(values.size), *pixels, amount)
 
     spline = convolve(values, tiles.instrument)[0].ravel()
     return linear_call(interpolate, transpose, (tiles.node[group], tiles.fraction[group]), spline)
 
 
-def by_group(function: Callable[[Array, Any], Any], values: Any) -> Any:
-    """``function(group, its values)`` for each group in turn, recomputed on the way back."""
-    groups = jnp.arange(len(jax.tree.leaves(values)[0]))
-    return lax.map(
-        jax.checkpoint(lambda pair: function(*pair), prevent_cse=False), (groups, values)
-    )
+def by_group(tiles: Tiles, function: Callable[[Array], Any]) -> Any:
+    """``function(group)`` for each group in turn, recomputed on the way back."""
+    return lax.map(jax.checkpoint(function, prevent_cse=False), jnp.arange(len(tiles.start)))
 
 
 def in_pixel_order(tiles: Tiles, values: Array) -> Array:
