@@ -68,6 +68,11 @@ class Dialect:
 
     def number(self, field: str) -> float | None:
         """The field's value: NaN if it is missing or overflowed, None if it is not a number."""
+        if self.decimal == "." and "_" not in field:
+            try:
+                return float(field)
+            except ValueError:
+                pass
         if field.lower() in _MISSING or is_overflow(field):
             return math.nan
         if "_" in field:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jlsd.formats.source import Source, decode
-from jlsd.formats.text.fields import Layout, find_layout, is_blank, is_comment
+from jlsd.formats.text.fields import Dialect, Layout, find_layout, is_blank, is_comment
 from jlsd.formats.text.fixed import read_fixed
 from jlsd.formats.text.rows import (
     Rows,
@@ -25,6 +25,7 @@ _LINE_END = re.compile(rb"\r{0,2}\n|\r")
 _COUNT = re.compile(
     r'[\s"]*(\d{1,12})(?:[.,]0+(?![\d,]))?(?:[\s,;|"]+(\d{1,3})(?:[.,]0+)?)?[\s,;|"]*'
 )
+_FORTRAN = bytes.maketrans(b"dD", b"ee")
 _SAMPLE_LINES = 12
 _SAMPLE_BYTES = 16384
 
@@ -170,11 +171,17 @@ def _is_damaged_row(fields: list[str], layout: Layout) -> bool:
 
 def _read_regular(data: bytes, offset: int, first: int, layout: Layout) -> Rows | None:
     """The rows, if each line from ``offset`` on is one and holds nothing but plain numbers."""
-    if layout.text or layout.dialect.decimal != ".":
+    if layout.text:
         return None
-    values = read_fixed(data, offset, layout.width) if layout.dialect.delimiter is None else None
+    values = None
+    if layout.dialect == Dialect(None, "."):
+        values = read_fixed(data, offset, layout.width)
     if values is None:
-        body = data[offset:].rstrip()
+        body = data[offset:].rstrip().translate(_FORTRAN)
+        if layout.dialect.decimal == ",":
+            if b"." in body or layout.dialect.delimiter == ",":
+                return None
+            body = body.replace(b",", b".")
         try:
             table = np.loadtxt(
                 io.BytesIO(body), delimiter=layout.dialect.delimiter, comments=None, ndmin=2
