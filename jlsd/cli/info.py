@@ -11,7 +11,7 @@ import numpy as np
 from jlsd._version import __version__
 from jlsd.cli.output import json_option, print_json, print_rows
 from jlsd.cli.reading import reading_options
-from jlsd.records import JlsdError, Mask, Profile, Spectrum
+from jlsd.records import JlsdError, Mask, Norm, Profile, Spectrum
 from jlsd.records.units import LIGHT_SPEED, Floats
 
 if TYPE_CHECKING:
@@ -32,9 +32,11 @@ _UNITS = {
     "wavelength": "nm",
     "velocity": "km/s",
     "step": "km/s",
+    "field": "G",
+    "inclination": "degrees",
     "barycentric_correction": "km/s",
 }
-_RANGES = ("wavelength", "velocity", "depth", "lande", "time_span")
+_RANGES = ("wavelength", "velocity", "depth", "lande", "time_span", "field", "inclination", "mu")
 
 
 def _span(values: Floats) -> list[float] | None:
@@ -124,6 +126,18 @@ def _series(series: "Series") -> Facts:
     }
 
 
+def _local_table(
+    *, profiles: dict[str, Floats], norm: Norm | None, settings: Facts, **axes: Floats
+) -> Facts:
+    return {
+        "channels": list(profiles),
+        **{name: _span(values) for name, values in axes.items()},
+        "points": {name: values.size for name, values in axes.items()},
+        "norm": norm and asdict(norm),
+        "settings": settings,
+    }
+
+
 def _table(source: "Source") -> Facts:
     from astropy.table import Table
 
@@ -141,6 +155,7 @@ def _table(source: "Source") -> Facts:
 
 def _describe(path: str, options: Facts) -> Facts:
     from jlsd.formats.identify import identify
+    from jlsd.formats.local_table import read_local_table
     from jlsd.formats.masks import load_mask
     from jlsd.formats.profiles import load_profile
     from jlsd.formats.series import load_series
@@ -157,6 +172,7 @@ def _describe(path: str, options: Facts) -> Facts:
         "mask": lambda: _mask(load_mask(path, **scale)),
         "profile": lambda: _profile(load_profile(path, stokes=stokes)),
         "series": lambda: _series(load_series(path, stokes=stokes)),
+        "local table": lambda: read_local_table(path, _local_table),
         "table": lambda: _table(source),
     }
     if kind not in readers:

@@ -159,6 +159,13 @@ def test_topocentric_phase3_is_corrected_or_says_that_it_is_not(path):
     assert spectrum.observation.frame == "observer"
 
 
+def test_wavelengths_that_iraf_has_shifted_are_not_shifted_again(path):
+    with pytest.warns(JlsdWarning, match="dopcor"):
+        spectrum = read_spectrum(files.phase3(path, SPECSYS="TOPOCENT", DOPCOR="17.25 all"))
+    assert_allclose(spectrum.wavelength, WAVE, rtol=1e-14)
+    assert spectrum.observation.frame is None
+
+
 def test_each_flux_is_paired_with_its_own_errors(path):
     reduced = {"WAVE": 10 * WAVE, "FLUX_REDUCED": 5 * FLUX, "ERR_REDUCED": 5 * SIGMA}
     assert_allclose(read_spectrum(files.phase3(path, reduced)).sigma["I"], 5 * SIGMA)

@@ -97,6 +97,12 @@ def test_columns_of_zeros_are_absent_channels(read):
     assert list(read(libre_esprit(SIX * np.c_[[1, 1, 1, 1, 0, 1]])).channels) == ["I", "V", "N1"]
 
 
+def test_whole_counts_are_not_the_species_of_a_mask(read):
+    assert (
+        len(read(libre_esprit(SIX * np.c_[[1, 0, 0, 1, 1, 1]] + np.c_[[0, 26, 0, 0, 0, 0]]))) == 300
+    )
+
+
 def test_infrared_text_is_not_assumed_to_be_in_air(read):
     assert read(libre_esprit(SIX * np.c_[[3, 1, 1, 1, 1, 1]])).medium == "unknown"
 

@@ -159,6 +159,6 @@ def _set_stokes(draft: Draft, given: str | None) -> None:
 
 def _drop_empty_errors(draft: Draft) -> None:
     distinct = {id(values): key for key, values in draft.sigma.items()}
-    if not all((draft.sigma[key] > 0).any() for key in distinct.values()):
+    if distinct and not any((draft.sigma[key] > 0).any() for key in distinct.values()):
         draft.sigma = {}
         draft.notes.append("The file's errors hold no positive value, and are ignored.")

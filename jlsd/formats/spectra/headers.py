@@ -93,7 +93,13 @@ def describe(draft: Draft, header: Header) -> Draft:
                 "in air; if they are, give --medium air."
             )
     velocity = draft.berv or header.number("VHELIO", "BVCOR", "BARYCORR", "HELCORR")
-    if known.frame is None and velocity:
+    if shift := header.text("DOPCOR", "DOPCOR01"):
+        draft.observation = replace(known, frame=None)
+        draft.warnings.append(
+            f"IRAF's dopcor has shifted the wavelengths ({shift}), so their frame is unknown; "
+            "they are used as they are."
+        )
+    elif known.frame is None and velocity:
         draft.warnings.append(
             f"the header gives a correction of {velocity:+.3f} km/s for the Earth's motion, but "
             "not whether the wavelengths include it; they are used as they are."

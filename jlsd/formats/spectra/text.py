@@ -95,7 +95,7 @@ def looks_like_mask(columns: Floats) -> bool:
         return False
     species, depth = columns[1, :500], columns[2, :500]
     coded = (species % 1 < 0.095) & (np.abs(species * 100 - np.round(species * 100)) < 1e-6)
-    return bool(coded.all() and species.max() > 1.5 and (np.abs(depth) <= 1.5).all())
+    return bool(coded.all() and species.max() > 1.5 and 0 < np.median(depth) <= 1)
 
 
 def _is_axis(values: Floats) -> bool:
