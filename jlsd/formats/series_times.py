@@ -47,14 +47,8 @@ class TimeTable:
         if meta.get("format") == "jlsd summary":
             check_version(source.name, "batch summary", meta.get("version"), _SUMMARY_VERSION)
         self.complete = meta.get("complete") is not False
-        names = [re.sub(r"\s*[(\[].*", "", x).casefold() for x in rows[0][1]] if rows else []
-        file = next((name for name in _FILE_COLUMNS if name in names), None)
-        time = next((name for name in _TIME_COLUMNS if name in names), None)
-        if file and time:
-            rows = rows[1:]
-        else:
-            names, file, time = ["file", "time"], "file", "time"
-        for line, fields in rows:
+        start, names, file, time = _heading(rows)
+        for line, fields in rows[start:]:
             row = dict(zip(names, fields, strict=False))
             after = names.index(time) + 1
             if len(fields) > len(names) and all(map(str.isdecimal, fields[after - 1 : after + 1])):
@@ -87,6 +81,18 @@ class TimeTable:
             if found:
                 return found[0]
         return None
+
+
+def _heading(rows: Rows) -> tuple[int, list[str], str, str]:
+    """The first row of data, the columns' names, and those of the file and the time."""
+    # A title may come before the row of names.
+    for index, (_, fields) in enumerate(rows[:4]):
+        names = [re.sub(r"\s*[(\[].*", "", field).casefold() for field in fields]
+        file = next((name for name in _FILE_COLUMNS if name in names), None)
+        time = next((name for name in _TIME_COLUMNS if name in names), None)
+        if file and time:
+            return index + 1, names, file, time
+    return 0, ["file", "time"], "file", "time"
 
 
 def _ecsv_rows(source: Source) -> tuple[Rows, dict[str, Any]]:

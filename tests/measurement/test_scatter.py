@@ -28,8 +28,7 @@ def repeats(request):
 
 def test_errors_match_the_scatter_and_noise_gives_uniform_false_alarms(repeats):
     regularize, profiles = repeats
-    window = (-20, 44) if regularize > 1e8 else None
-    results = [jlsd.measure(profile, window=window) for profile in profiles]
+    results = [jlsd.measure(profile) for profile in profiles]
     ratios = {key: scatter_over_error(results, key) for key in KEYS}
     uniformity = stats.kstest([[m.n1_fap, m.n2_fap] for m in results], "uniform", axis=None).pvalue
     print(regularize, ratios, uniformity)

@@ -75,7 +75,7 @@ def test_files_folders_and_patterns_agree(tmp_path):
 @pytest.mark.parametrize(
     ("text", "kind", "encoding"),
     [
-        ("file,time\nstar 1.lsd,2460000.5\nstar 0.lsd,2460001.5\n", None, "utf-8"),
+        ("Log,\nfile,time\nstar 1.lsd,2460000.5\nstar 0.lsd,2460001.5\n", None, "utf-8"),
         ("HJD (d);File\r\n2460001,5;star 0.lsd\r\n2460000,5;star 1.lsd\r\n;\r\n", "HJD", "utf-16"),
         ("file\tMJD\nelsewhere/star 0.lsd\t60001\nstar 1.lsd\t60000\n", "JD", "utf-8-sig"),
         (
