@@ -28,13 +28,22 @@ def write_local_table(
     path: FilePath,
     *,
     profiles: Mapping[str, Floats],
+    radial_velocity: float,
+    response: Mapping[str, Floats] | None,
     norm: Norm | None,
     settings: Mapping[str, Any],
     **axes: Floats,
 ) -> None:
     extensions = [image_hdu(name.upper(), axes[name], unit) for name, unit in _AXES.items()]
     extensions += [image_hdu(name, values) for name, values in profiles.items()]
-    metadata = {"stokes": list(profiles), "norm": norm and asdict(norm), "settings": settings}
+    extensions += [image_hdu(f"RESPONSE_{name}", m) for name, m in (response or {}).items()]
+    metadata = {
+        "stokes": list(profiles),
+        "response": list(response or ()),
+        "radial_velocity": radial_velocity,
+        "norm": norm and asdict(norm),
+        "settings": settings,
+    }
     write_fits(path, _KIND, _VERSION, [], extensions, metadata)
 
 
@@ -46,7 +55,13 @@ def read_local_table(path: FilePath, build: Callable[..., Table]) -> Table:
     with naming_damage(source.name, _KIND):
         with open_fits(source) as hdus:
             metadata = fits_metadata(hdus, source.name, _KIND, _VERSION)
-            axes = {name: np.array(hdus[name.upper()].data, np.float64) for name in _AXES}
-            profiles = {name: np.array(hdus[name].data, np.float64) for name in metadata["stokes"]}
+
+            def image(name: str) -> Floats:
+                return np.array(hdus[name.upper()].data, np.float64)
+
+            axes = {name: image(name) for name in _AXES}
+            profiles = {name: image(name) for name in metadata["stokes"]}
+            response = {name: image(f"RESPONSE_{name}") for name in metadata["response"]}
         norm = metadata["norm"] and Norm(**metadata["norm"])
-        return build(**axes, profiles=profiles, norm=norm, settings=metadata["settings"])
+        plain = {key: metadata[key] for key in ("radial_velocity", "settings")}
+        return build(**axes, **plain, profiles=profiles, response=response or None, norm=norm)

@@ -30,13 +30,13 @@ def pytree(cls: Model) -> Model:
         return [vars(model)[name] for name in traced], tuple(vars(model)[name] for name in static)
 
     def unflatten(labels: tuple[Any, ...], arrays: Any) -> Any:
-        return assemble(cls, **dict(zip([*static, *traced], [*labels, *arrays], strict=True)))
+        return _assemble(cls, **dict(zip([*static, *traced], [*labels, *arrays], strict=True)))
 
     jax.tree_util.register_pytree_node(cls, flatten, unflatten)
     return cls
 
 
-def assemble(cls: Any, **values: Any) -> Any:
+def _assemble(cls: Any, **values: Any) -> Any:
     model = object.__new__(cls)
     vars(model).update(values)
     return model

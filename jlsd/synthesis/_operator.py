@@ -1,7 +1,7 @@
 """The deconvolution of one observation, as a linear map that model spectra can go through."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from jlsd.deconvolution.recipe import ONLY, Recipe
 from jlsd.deconvolution.report import profiles_of
 from jlsd.deconvolution.settings import Settings
 from jlsd.deconvolution.single import fresh_warnings
-from jlsd.deconvolution.solver import solve
+from jlsd.deconvolution.solver import Solved, solve
 from jlsd.records import JlsdError, Mask, Profile, Spectrum
 from jlsd.records.errors import announce
 from jlsd.records.observation import NULLS
@@ -48,6 +48,34 @@ class Projection:
 _project = jax.jit(Projection.__call__)
 
 
+def _solve(recipe: Recipe, prepared: Spectrum) -> Solved:
+    device = find_devices()[0]
+    return solve(recipe.pose(prepared, device), device, count_cores())
+
+
+def _groups(solved: Solved) -> dict[str, int]:
+    pairs = zip(solved.problem.channels, solved.problem.groups, strict=True)
+    return {name: group for name, group in pairs if name not in NULLS}
+
+
+def _projection(solved: Solved) -> tuple[Floats, Projection]:
+    """The wavelengths of the pixels near lines, and the map from them to profiles."""
+    layout, weights, inverse_sigma, _ = solved.problem.system
+    pixels = solved.problem.coverage.pixels
+    systems = {
+        name: (weights[k], inverse_sigma[k, : pixels.size] ** 2, solved.solution.lower[k])
+        for name, k in _groups(solved).items()
+    }
+    with jax.enable_x64():
+        projection = jax.device_put(Projection(layout, systems))
+    return solved.problem.spectrum.wavelength[pixels], projection
+
+
+def _roughness(bins: int) -> Floats:
+    slopes = np.diff(np.eye(bins), axis=0)
+    return slopes.T @ slopes
+
+
 class LsdOperator:
     """Deconvolves an observation, and then any model spectrum in exactly the same way.
 
@@ -66,25 +94,17 @@ class LsdOperator:
                 "A forward model works in float64 and keeps continuum polarization; leave out "
                 "precision and continuum_polarization."
             )
-        recipe, device = Recipe({ONLY: mask}, settings), find_devices()[0]
-        solved = solve(recipe.pose(recipe.prepare(spectrum), device), device, count_cores())
-        profiles, problem = profiles_of(solved), solved.problem
+        recipe = Recipe({ONLY: mask}, settings)
+        solved = _solve(recipe, recipe.prepare(spectrum))
+        profiles = profiles_of(solved)
         announce(fresh_warnings(profiles, spectrum, recipe))
-        layout, weights, inverse_sigma, _ = problem.system
-        precision = inverse_sigma[:, : problem.coverage.pixels.size] ** 2
-        systems = {
-            name: (weights[group], precision[group], solved.solution.lower[group])
-            for name, group in zip(problem.channels, problem.groups, strict=True)
-            if name not in NULLS
-        }
         self.observed: Profile = profiles[ONLY]
-        self.stokes = tuple(systems)
+        self._solved, self._mask = solved, mask
+        self._wavelength, self._projection = _projection(solved)
+        self.stokes = tuple(_groups(solved))
         self._medium = mask.medium if spectrum.medium == "unknown" else spectrum.medium
-        self._size, self._pixels = len(spectrum), problem.coverage.pixels
-        self._wavelength = spectrum.wavelength[self._pixels]
-        self._used = precision[0] > 0
-        with jax.enable_x64():
-            self._projection = jax.device_put(Projection(layout, systems))
+        self._size, self._pixels = len(spectrum), solved.problem.coverage.pixels
+        self._used = solved.problem.system.inverse_sigma[0, : self._pixels.size] > 0
 
     def __repr__(self) -> str:
         return f"<LsdOperator: {' '.join(self.stokes)}, {self.observed.velocity.size} bins>"
@@ -127,6 +147,29 @@ class LsdOperator:
             low, high, share = self._brackets(grid.ravel())
             rows = {name: a[low] * (1 - share) + a[high] * share for name, a in arrays.items()}
         return _project(self._projection, rows)
+
+    def _widen(self, velocity: Floats, own: slice) -> tuple[Floats, Projection, dict[str, Floats]]:
+        """The same LSD on a wider grid, and matrices that turn its profiles into this one's.
+
+        Both solve for the same MᵀS²Y in the bins that they share, which are ``own``, except
+        that this one's two end bins have pixels on one side only.
+        """
+        narrow = self._solved
+        spectrum, settings = narrow.problem.spectrum, narrow.problem.settings
+        intensity = spectrum["I"].copy()
+        intensity[self._pixels[~self._used]] = np.nan
+        spectrum = replace(spectrum, channels={**spectrum.channels, "I": intensity})
+        # The matrices undo any Λ. This one only carries the solve over bins that no pixel reaches.
+        least = 1e-6 * np.einsum("gbb->gb", narrow.a).mean(axis=1).min()
+        strength = max(least, narrow.strength.min())
+        changes = {"velocity": velocity, "norm": self.observed.norm, "regularize": strength}
+        recipe = Recipe({ONLY: self._mask}, replace(settings, **changes, clip=None))
+        wide, response = _solve(recipe, spectrum), {}
+        for name, k in _groups(wide).items():
+            penalty = narrow.strength[_groups(narrow)[name]] * _roughness(narrow.a.shape[-1])
+            whole = wide.a[k] + strength * _roughness(velocity.size)
+            response[name] = np.linalg.solve(wide.a[k][own, own] + penalty, whole[own])
+        return *_projection(wide), response
 
     def _brackets(self, grid: Floats) -> tuple[Any, Any, Floats]:
         """The model's points on either side of each pixel, and the share of the redder one."""

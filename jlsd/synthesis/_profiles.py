@@ -1,6 +1,6 @@
 """The paper's three ways from physical parameters to LSD profiles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,13 +12,13 @@ from jax.typing import ArrayLike
 
 from jlsd.deconvolution.weights import line_weights
 from jlsd.records import JlsdError, Mask, Profile, Spectrum
-from jlsd.records.units import LIGHT_SPEED, ZEEMAN_CONSTANT, Floats, as_floats, as_number
-from jlsd.synthesis._arguments import assemble, with_continuum
+from jlsd.records.units import LIGHT_SPEED, ZEEMAN_CONSTANT, Floats, as_number
+from jlsd.synthesis._arguments import with_continuum
 from jlsd.synthesis._atmosphere import Atmosphere, deepest_line, saturation
 from jlsd.synthesis._disk import Disk
 from jlsd.synthesis._operator import LsdOperator
 from jlsd.synthesis._spectra import SpectrumModel, Stokes, at_point, over_disk
-from jlsd.synthesis._table import LocalTable
+from jlsd.synthesis._table import LocalTable, even_bins
 
 # Between a table's strong fields, the Lorentz splitting grows by this many Doppler widths.
 _FIELD_STEP = 0.17
@@ -67,8 +67,10 @@ class ProfileModel:
         self.stokes = operator.stokes
         self._resolution = resolution
         self._finish: Any = operator._projection
+        self._widen: Any = operator._widen
+        self._lines = (mask if lines is None else lines).to_medium(operator._medium)
         self._spectra = SpectrumModel(
-            (mask if lines is None else lines).to_medium(operator._medium),
+            self._lines,
             operator._wavelength,
             resolution=resolution,
             stokes=self.stokes,
@@ -118,15 +120,21 @@ class ProfileModel:
         field = _field_nodes(as_number(max_field, "max_field", "G"), step, refine)
         inclination = np.linspace(0, 90, 9 * refine + 1)
         mu = np.linspace(0, 1, 15 * refine + 1) ** 2
+        # A Doppler shift brings in what lies beyond the grid, so profiles are twice as wide.
+        velocity = even_bins(self.observed.velocity)
+        margin, middle = velocity.size // 2, float(velocity.mean())
+        wide = velocity[0] + np.diff(velocity).mean() * np.arange(-margin, velocity.size + margin)
+        wavelength, finish, response = self._widen(wide, slice(margin, -margin))
         # Turning the azimuth mixes Q and U, so a table for either holds both, deconvolved alike.
-        systems = dict(self._finish.systems)
+        systems = dict(finish.systems)
         if linear := next((name for name in "QU" if name in systems), None):
-            systems.update(Q=systems[linear], U=systems[linear])
-        spectra = assemble(SpectrumModel, **{**vars(self._spectra), "stokes": tuple(systems)})
-        finish = replace(self._finish, systems=systems)
+            for parts in (systems, response):
+                parts.update(Q=parts[linear], U=parts[linear])
+        finish = replace(finish, systems=systems)
+        spectra = self._respecified(self._lines, wavelength, systems)
         with jax.enable_x64():
             nodes = [
-                [at_point(spectra, finish, (b, angle, 0, 1, 0), abundance) for angle in inclination]
+                [at_point(spectra, finish, (b, i, 0, 1, middle), abundance) for i in inclination]
                 for b in field
             ]
             centre = {s: np.array([[node[s] for node in row] for row in nodes]) for s in systems}
@@ -145,9 +153,15 @@ class ProfileModel:
             inclination,
             mu,
             with_continuum(scaled),
+            radial_velocity=middle,
+            response=response,
             norm=self.observed.norm,
             settings=settings,
         )
+
+    def _respecified(self, lines: Mask, wavelength: Floats, stokes: Iterable[str]) -> SpectrumModel:
+        kept: Any = {"resolution": self._resolution, "atmosphere": self._spectra.atmosphere}
+        return SpectrumModel(lines, wavelength, stokes=stokes, **kept)
 
     def single_line(self, *, resolution: float | None = None) -> "ProfileModel":
         """The paper's third way: one triplet with the mask's mean wavelength and ḡ.
@@ -168,24 +182,26 @@ class ProfileModel:
         single = copy(self)
         single._resolution, single._finish = resolution or self._resolution, _Unweighting(weights)
 
-        def excess(depth: float) -> float:
-            single._spectra = SpectrumModel(
-                replace(line, depth=as_floats([depth], "depth")),
-                mean["wavelength"] * (1 + velocity / LIGHT_SPEED),
-                resolution=single._resolution,
-                stokes=self.stokes,
-                atmosphere=atmosphere,
-            )
-            return _equivalent_width(velocity, single()["I"]) - wanted
+        def pixels(bins: Floats) -> Floats:
+            return mean["wavelength"] * (1 + bins / LIGHT_SPEED)
+
+        def widen(bins: Floats, own: slice) -> tuple[Any, ...]:
+            return pixels(bins), single._finish, dict.fromkeys(weights, np.eye(bins.size)[own])
+
+        def strengthen(depth: float) -> float:
+            """Give the line this depth, and return its excess of equivalent width."""
+            single._lines, single._widen = replace(line, depth=np.array([depth])), widen
+            single._spectra = single._respecified(single._lines, pixels(velocity), self.stokes)
+            return _equivalent_width(velocity, single) - wanted
 
         with jax.enable_x64():
-            wanted = _equivalent_width(velocity, self()["I"])
-            if not (wanted > 0 and excess(deepest_line(atmosphere)) > 0):
+            wanted = _equivalent_width(velocity, self)
+            if not (wanted > 0 and strengthen(deepest_line(atmosphere)) > 0):
                 raise JlsdError(
                     f"No single line has this profile's equivalent width, {wanted:.3g} km/s; "
-                    "check that the velocity grid holds the line, with continuum on both sides."
+                    "check the depths, and that the velocity grid is wider than the line."
                 )
-            excess(brentq(excess, 0, deepest_line(atmosphere), xtol=1e-9))
+            strengthen(brentq(strengthen, 0, deepest_line(atmosphere), xtol=1e-9))
         return single
 
 
@@ -202,9 +218,10 @@ def _field_nodes(strongest: float, step: float, refine: int) -> Floats:
     return np.r_[nodes[:-1], strongest]
 
 
-def _equivalent_width(velocity: Any, intensity: Any) -> float:
-    """Of the line at rest, below the median level of the half of the bins furthest from it."""
-    intensity, distance = np.asarray(intensity), np.abs(velocity)
+def _equivalent_width(velocity: Floats, model: ProfileModel) -> float:
+    """Without a field and in the middle of the grid, below the level of its outer half."""
+    middle = (velocity[0] + velocity[-1]) / 2
+    intensity, distance = np.asarray(model(radial_velocity=middle)["I"]), np.abs(velocity - middle)
     inner = distance <= np.median(distance)
     level = np.median(intensity[~inner]) if not inner.all() else 1.0
     return float(np.trapezoid(level - intensity[inner], velocity[inner]))

@@ -33,6 +33,8 @@ class Interpolant(NamedTuple):
     axes: tuple[Axis, ...]  # field, the cosine of its inclination, and mu
     coefficients: dict[str, Any]  # (*the axes' sizes, rank)
     basis: dict[str, Any]  # (frequencies, rank), of profiles padded to 4 × bins
+    response: dict[str, Any] | None  # (output bins, bins)
+    centre: Any  # () km/s, of the line in the profiles
     step: Any  # () km/s
 
 
@@ -62,16 +64,18 @@ def _basis(profiles: Floats) -> Floats:
 
 
 def fit_interpolant(
-    velocity: Floats, field: Floats, inclination: Floats, mu: Floats, y: Mapping[str, Floats]
+    nodes: tuple[Floats, ...], y: Mapping[str, Floats], response: Any, centre: float, step: float
 ) -> Interpolant:
     """Splines through 1 − I and polarization, each (fields, inclinations, mus, bins)."""
+    field, inclination, mu = nodes
     cos = np.sin(np.radians(90 - inclination))
     # Reversing a field, or its part along the line of sight, changes the signs of V and U only.
     # With both mirrored, a weak field's V is odd in it and its Q is even.
     mirrored = (np.r_[-field[:0:-1], field], np.r_[-cos[:-1], cos[::-1]])
     axes, solvers = zip(*map(_axis, (*mirrored, mu), (3, 3, 1)), strict=True)
-    bins, coefficients, transforms = velocity.size, {}, {}
+    coefficients, transforms = {}, {}
     for name, values in y.items():
+        bins = values.shape[-1]
         basis = _basis(np.stack([y[s] for s in ("QU" if name in "QU" else name)], axis=1))
         sign, short = -1 if name in "UV" else 1, values @ basis
         if name == "U":
@@ -87,7 +91,7 @@ def fit_interpolant(
         smoothing = (2 + np.cos(2 * np.pi * np.fft.rfftfreq(4 * bins))) / 3
         transforms[name] = np.fft.rfft(padded, axis=0) / smoothing[:, None]
     with jax.enable_x64():
-        return jax.device_put(Interpolant(axes, coefficients, transforms, np.diff(velocity).mean()))
+        return jax.device_put(Interpolant(axes, coefficients, transforms, response, centre, step))
 
 
 def _taps(axis: Axis, x: Array) -> tuple[Array, Array]:
@@ -121,7 +125,7 @@ def shifted_sum(
         local["Q"], local["U"] = (values.T for values in turned)
 
     bins = (len(next(iter(table.basis.values()))) - 1) // 2
-    shift = jnp.clip(velocity / table.step, -bins, bins)
+    shift = jnp.clip((velocity - table.centre) / table.step, -bins, bins)
     whole = jnp.floor(shift)
     t, s = shift - whole, 1 - (shift - whole)
     spline = jnp.stack([s**3, 4 - 6 * t**2 + 3 * t**3, 4 - 6 * s**2 + 3 * s**3, t**3], axis=1) / 6
@@ -132,4 +136,6 @@ def shifted_sum(
         binned = binned.at[places].add(spline[..., None] * values[:, None])
         transform = (jnp.fft.rfft(binned, axis=0) * table.basis[name]).sum(axis=1)
         sums[name] = jnp.fft.irfft(transform)[:bins]
-    return sums
+    if table.response is None:
+        return sums
+    return {name: table.response[name] @ values for name, values in sums.items()}

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jlsd.records import JlsdError, Norm
-from jlsd.records.units import Floats, as_floats
+from jlsd.records.units import Floats, as_floats, as_number
 from jlsd.synthesis._arguments import checked, checked_stokes, scalar, with_continuum
 from jlsd.synthesis._disk import Disk, checked_disk
 from jlsd.synthesis._splines import Interpolant, fit_interpolant, shifted_sum
@@ -26,6 +26,13 @@ def _rising(name: str, values: Any, unit: str) -> Floats:
     if not np.isfinite(nodes).all():
         raise JlsdError(f"A table's {name} must be finite.")
     return nodes
+
+
+def even_bins(values: Any) -> Floats:
+    velocity = _rising("velocity", values, "km/s")
+    if np.ptp(np.diff(velocity)) > 1e-6 * np.diff(velocity).mean():
+        raise JlsdError("A table's velocity must be evenly spaced; use (start, stop, step).")
+    return velocity
 
 
 def _checked_axes(field: Any, inclination: Any, mu: Any) -> tuple[Floats, Floats, Floats]:
@@ -55,6 +62,11 @@ class LocalTable:
         mu: (mus,), up to 1. Nearer the limb than the first, the first is used.
         profiles: Any of I, V, and Q with U, each (fields, inclinations, mus, bins), over the
             local continuum. I has its continuum at 1.
+        radial_velocity: Of the line in those profiles, km/s. Where a Doppler shift from there
+            needs values beyond their ends, the end values are used.
+        response: None, or for each Stokes parameter a matrix (bins, points). The profiles then
+            have that many points at the same step, and the matrix takes their shifted sum, as
+            1 − I or polarization, to the bins.
         norm: The normalisation of the line weights.
         settings: How the table was made, as plain values.
     """
@@ -64,6 +76,8 @@ class LocalTable:
     inclination: Floats
     mu: Floats
     profiles: dict[str, Floats]
+    radial_velocity: float
+    response: dict[str, Floats] | None
     norm: Norm | None
     settings: dict[str, Any]
     _interpolant: Interpolant
@@ -76,17 +90,25 @@ class LocalTable:
         mu: Any,
         profiles: Mapping[str, Any],
         *,
+        radial_velocity: Any = 0.0,
+        response: Mapping[str, Any] | None = None,
         norm: Norm | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        velocity = _rising("velocity", velocity, "km/s")
-        if np.ptp(np.diff(velocity)) > 1e-6 * np.diff(velocity).mean():
-            raise JlsdError("A table's velocity must be evenly spaced; use (start, stop, step).")
-        axes = _checked_axes(field, inclination, mu)
-        shape = (*(axis.size for axis in axes), velocity.size)
+        velocity, axes = even_bins(velocity), _checked_axes(field, inclination, mu)
+        centre = as_number(radial_velocity, "radial_velocity", "km/s")
         values = {name: as_floats(profiles[name], name) for name in checked_stokes(profiles)}
         if ("Q" in values) != ("U" in values):
             raise JlsdError("Turning the azimuth mixes Q and U; give a table both or neither.")
+        points = velocity.size
+        if response is not None:
+            response = {name: as_floats(response.get(name, []), "response") for name in values}
+            points = max(max(matrix.size for matrix in response.values()) // velocity.size, 1)
+            if any(m.shape != (velocity.size, points) for m in response.values()):
+                raise JlsdError(
+                    "response needs one matrix (bins, points) for each of the profiles."
+                )
+        shape = (*(axis.size for axis in axes), points)
         for name, array in values.items():
             if array.shape != shape or not np.isfinite(array).all():
                 raise JlsdError(
@@ -97,9 +119,13 @@ class LocalTable:
             zip(("field", "inclination", "mu"), axes, strict=True),
             velocity=velocity,
             profiles=values,
+            radial_velocity=centre,
+            response=response,
             norm=norm,
             settings=dict(settings or {}),
-            _interpolant=fit_interpolant(velocity, *axes, with_continuum(values)),
+            _interpolant=fit_interpolant(
+                axes, with_continuum(values), response, centre, np.diff(velocity).mean()
+            ),
         )
 
     def __repr__(self) -> str:

@@ -148,6 +148,8 @@ def test_the_single_line_is_exact_for_identical_unblended_triplets():
     whole, single = model(2000, 60, 20), model.single_line()(2000, 60, 20)
     for name in "IQUV":
         assert np.abs(single[name] - whole[name]).max() < 5e-3 * np.ptp(whole[name])
+    tabulated = model.single_line().tabulate(2000)(2000, 60, 20)
+    assert np.abs(tabulated["Q"] - single["Q"]).max() < 1e-3 * np.ptp(single["Q"])
     empty = ProfileModel(spectrum, mask, lines=replace(mask, depth=0.0), **options)
     with pytest.raises(JlsdError, match="No single line"):
         empty.single_line()
