@@ -41,7 +41,7 @@ def _float64():
 
 
 @pytest.mark.parametrize("stokes", ["IV", "IQUV"])
-def test_gradient_cost(benchmark, stokes):
+def test_gradient_cost(benchmark, fact, stokes):
     """The value and gradient of a misfit by seven parameters, against the value alone."""
     model = paper_model(stokes)
 
@@ -56,10 +56,13 @@ def test_gradient_cost(benchmark, stokes):
     forward, gradient = np.median(times[1:], axis=0)
     benchmark.pedantic(timed, (both[1], point), rounds=10)
     benchmark.extra_info.update(forward_seconds=forward, forward_evaluations=gradient / forward)
+    fact(
+        f"forward {stokes}: {1e3 * forward:.0f} ms; with a gradient {gradient / forward:.1f} times that"
+    )
     assert gradient / forward <= 5
 
 
-def test_table_against_direct_synthesis(benchmark):
+def test_table_against_direct_synthesis(benchmark, fact):
     """I, Q, U and V of a 5 kG dipole at 16 phases, on the same 292 surface elements."""
     model = paper_model("IQUV")
     star = {"strength": 5000, "obliquity": 65, "inclination": 50, "vsini": 15, "rings": 10}
@@ -75,6 +78,10 @@ def test_table_against_direct_synthesis(benchmark):
     }
     benchmark.extra_info.update(
         direct_seconds=direct, speedup=direct / quick, tabulate_seconds=building, errors=errors
+    )
+    fact(
+        f"table, 16 phases: {1e3 * quick:.0f} ms, {direct / quick:.0f} times faster than direct "
+        f"synthesis and within {max(errors.values()):.1%} of it; built in {building:.0f} s"
     )
     assert max(errors.values()) < 0.02
     assert direct / quick >= 100
@@ -98,10 +105,11 @@ def run_grid():
     print(json.dumps({"grid_seconds": seconds, "peak_gigabytes": peak / 1e9}))
 
 
-def test_magnetic_grid(benchmark):
+def test_magnetic_grid(benchmark, fact):
     """1,000 points over 3270 lines in I, Q, U and V, in a process of its own, start to end."""
     output = benchmark.pedantic(subprocess.check_output, ([sys.executable, __file__],), rounds=1)
     benchmark.extra_info.update(result := json.loads(output))
+    fact("1,000 fields: {grid_seconds:.0f} s, {peak_gigabytes:.2f} GB at most".format(**result))
     assert result["peak_gigabytes"] < 4
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -32,38 +33,54 @@ class Disk(NamedTuple):
 
 
 def checked_disk(disk: Disk) -> Disk:
-    """The disk in float64, with weights that add up to 1 over its visible elements."""
+    """The disk in float64, with no field or weight where hidden, and weights that add up to 1."""
     field, velocity = checked("field", disk.field, "G"), checked("velocity", disk.velocity, "km/s")
-    mu, weight = checked("mu", disk.mu, "", -1, 1), checked("weight", disk.weight, "", 0)
+    mu, weight = checked("mu", disk.mu, "", -1, 1 + 1e-9), checked("weight", disk.weight, "", 0)
     if not mu.ndim or not field.shape[:-1] == mu.shape == velocity.shape == weight.shape:
         raise JlsdError("A disk's mu, velocity and weight need one shape, ending in elements.")
     if field.shape[-1] != 3:
         raise JlsdError(f"A disk's field has shape {field.shape}; give {(*mu.shape, 3)}.")
-    weight = jnp.where(mu <= 0, 0, weight)
+    return _normalized(Disk(field, mu, velocity, weight))
+
+
+@jax.jit
+def _normalized(disk: Disk) -> Disk:
+    field, mu, velocity, weight = disk
+    field, weight = jnp.where(mu[..., None] <= 0, 0, field), jnp.where(mu <= 0, 0, weight)
     return Disk(field, jnp.maximum(mu, 0), velocity, weight / weight.sum(-1, keepdims=True))
 
 
-def _to_observer(vector: tuple[Array, Array, Array], inclination: ArrayLike) -> Array:
+def _to_observer(vector: tuple[Array, Array, Array], inclination: Array) -> Array:
     """(..., 3) from the parts towards the observer's meridian, across it, and along the axis."""
-    tilt = jnp.radians(scalar("inclination", inclination, "deg"))
+    tilt = jnp.radians(inclination)
     out, across, up = jnp.broadcast_arrays(*vector)
     cos, sin = jnp.cos(tilt), jnp.sin(tilt)
     return jnp.stack([up * sin - out * cos, -across, up * cos + out * sin], axis=-1)
 
 
-def _seen(
-    normal: Array,
-    field: Array,
-    flux: Array,
-    vsini: ArrayLike,
-    limb_darkening: ArrayLike,
-    radial_velocity: ArrayLike,
-) -> Disk:
+class _View(NamedTuple):
+    phase: Array
+    inclination: Array
+    vsini: Array
+    limb_darkening: Array
+    radial_velocity: Array
+
+
+def _view(*values: ArrayLike) -> _View:
+    phase, inclination, vsini, limb_darkening, radial_velocity = values
+    return _View(
+        checked("phase", phase),
+        scalar("inclination", inclination, "deg"),
+        scalar("vsini", vsini, "km/s"),
+        scalar("limb_darkening", limb_darkening, "", 0, 1),
+        scalar("radial_velocity", radial_velocity, "km/s"),
+    )
+
+
+def _seen(view: _View, normal: Array, field: Array, flux: Array) -> Disk:
     mu = jnp.clip(normal[..., 2], 0, 1)
-    darkening = 1 - scalar("limb_darkening", limb_darkening, "", 0, 1) * (1 - mu)
-    rotation = scalar("vsini", vsini, "km/s") * normal[..., 1]
-    velocity = scalar("radial_velocity", radial_velocity, "km/s") - rotation
-    rest = (mu, velocity, flux * mu * darkening)
+    velocity = view.radial_velocity - view.vsini * normal[..., 1]
+    rest = (mu, velocity, flux * mu * (1 - view.limb_darkening * (1 - mu)))
     return Disk(field, *(jnp.broadcast_to(array, field.shape[:-1]) for array in rest))
 
 
@@ -106,13 +123,23 @@ def dipole_disk(
     """
     if not isinstance(rings, int | np.integer) or not 1 <= rings <= 500:
         raise JlsdError(f"rings cannot be {rings!r}; give a whole number from 1 to 500.")
-    turn = 2 * jnp.pi * (checked("phase", phase) - scalar("pole_phase", pole_phase))
-    tilt = jnp.radians(scalar("obliquity", obliquity, "deg"))
+    return _dipole(
+        _view(phase, inclination, vsini, limb_darkening, radial_velocity),
+        scalar("strength", strength, "G"),
+        scalar("obliquity", obliquity, "deg"),
+        scalar("pole_phase", pole_phase),
+        *_visible_side(rings),
+    )
+
+
+@jax.jit
+def _dipole(
+    view: _View, strength: Array, obliquity: Array, pole_phase: Array, normal: Array, area: Array
+) -> Disk:
+    turn, tilt = 2 * jnp.pi * (view.phase - pole_phase), jnp.radians(obliquity)
     axis = (jnp.sin(tilt) * jnp.cos(turn), jnp.sin(tilt) * jnp.sin(turn), jnp.cos(tilt))
-    moment = scalar("strength", strength, "G") / 2 * _to_observer(axis, inclination)[..., None, :]
-    normal, area = map(jnp.asarray, _visible_side(rings))
-    field = 3 * (moment * normal).sum(-1, keepdims=True) * normal - moment
-    return _seen(normal, field, area, vsini, limb_darkening, radial_velocity)
+    moment = strength / 2 * _to_observer(axis, view.inclination)[..., None, :]
+    return _seen(view, normal, 3 * (moment * normal).sum(-1, keepdims=True) * normal - moment, area)
 
 
 def map_disk(
@@ -143,8 +170,8 @@ def map_disk(
         limb_darkening: The coefficient of the continuum's linear law.
         radial_velocity: km/s.
     """
-    theta = jnp.radians(checked("colatitude", colatitude, "deg", 0, 180))
-    phi, vector = jnp.radians(checked("longitude", longitude, "deg")), checked("field", field, "G")
+    theta = checked("colatitude", colatitude, "deg", 0, 180)
+    phi, vector = checked("longitude", longitude, "deg"), checked("field", field, "G")
     size, light = checked("area", area, "", 0), checked("brightness", brightness, "", 0)
     if theta.ndim != 1 or phi.shape != theta.shape or vector.shape != (theta.size, 3):
         raise JlsdError(
@@ -153,11 +180,17 @@ def map_disk(
         )
     if not {size.shape, light.shape} <= {(), theta.shape}:
         raise JlsdError(f"area and brightness must each be one number or {theta.size} of them.")
-    phi = phi + 2 * jnp.pi * checked("phase", phase)[..., None]
+    view = _view(phase, inclination, vsini, limb_darkening, radial_velocity)
+    return _map(view, theta, phi, vector, size, light)
+
+
+@jax.jit
+def _map(view: _View, theta: Array, phi: Array, vector: Array, area: Array, light: Array) -> Disk:
+    theta, phi = jnp.radians(theta), jnp.radians(phi) + 2 * jnp.pi * view.phase[..., None]
     cos, sin, (radial, south, east) = jnp.cos(phi), jnp.sin(phi), vector.T
     outward = radial * jnp.sin(theta) + south * jnp.cos(theta)
     up = radial * jnp.cos(theta) - south * jnp.sin(theta)
     turned = (outward * cos - east * sin, outward * sin + east * cos, up)
-    normal = _to_observer((jnp.sin(theta) * cos, jnp.sin(theta) * sin, jnp.cos(theta)), inclination)
-    seen = _to_observer(turned, inclination)
-    return _seen(normal, seen, size * light, vsini, limb_darkening, radial_velocity)
+    normal = (jnp.sin(theta) * cos, jnp.sin(theta) * sin, jnp.cos(theta))
+    tilt = view.inclination
+    return _seen(view, _to_observer(normal, tilt), _to_observer(turned, tilt), area * light)

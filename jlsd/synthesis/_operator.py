@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import cho_solve
 
 from jlsd.core import require_x64
-from jlsd.core._factor import back_substitute
 from jlsd.core._layout import Layout
 from jlsd.core._products import transposed_product
 from jlsd.deconvolution.devices import count_cores, find_devices
@@ -32,13 +32,13 @@ class Projection:
     """(A + ΛR)⁻¹MᵀS² for each Stokes parameter, on the leading rows of the layout."""
 
     layout: Layout
-    systems: dict[str, tuple[Array, Array, Array]]  # weights, 1/σ² and the Cholesky factor
+    systems: dict[str, tuple[Any, Any, Any]]  # weights, 1/σ² and the Cholesky factor
 
     def __call__(self, spectrum: dict[str, Array]) -> dict[str, Array]:
         def one(arrays: tuple[Array, ...]) -> Array:
             y, weights, precision, lower = arrays
             y = jnp.pad(jnp.where(precision > 0, y, 0) * precision, (0, self.layout.rows - y.size))
-            return back_substitute(lower, transposed_product(weights, y, self.layout))[0]
+            return cho_solve((lower, True), transposed_product(weights, y, self.layout)[0])
 
         rows = [(y, *self.systems[name]) for name, y in with_continuum(spectrum).items()]
         profiles = lax.map(one, jax.tree.map(lambda *arrays: jnp.stack(arrays), *rows))
@@ -63,7 +63,11 @@ def _projection(solved: Solved) -> tuple[Floats, Projection]:
     layout, weights, inverse_sigma, _ = solved.problem.system
     pixels = solved.problem.coverage.pixels
     systems = {
-        name: (weights[k], inverse_sigma[k, : pixels.size] ** 2, solved.solution.lower[k])
+        name: (
+            weights[k],
+            inverse_sigma[k, : pixels.size] ** 2,
+            np.linalg.cholesky(_matrix(solved, k)),
+        )
         for name, k in _groups(solved).items()
     }
     with jax.enable_x64():
@@ -74,6 +78,11 @@ def _projection(solved: Solved) -> tuple[Floats, Projection]:
 def _roughness(bins: int) -> Floats:
     slopes = np.diff(np.eye(bins), axis=0)
     return slopes.T @ slopes
+
+
+def _matrix(solved: Solved, group: int) -> Floats:
+    """A + ΛR."""
+    return solved.a[group] + solved.strength[group] * _roughness(solved.a.shape[-1])
 
 
 class LsdOperator:
@@ -167,8 +176,7 @@ class LsdOperator:
         wide, response = _solve(recipe, spectrum), {}
         for name, k in _groups(wide).items():
             penalty = narrow.strength[_groups(narrow)[name]] * _roughness(narrow.a.shape[-1])
-            whole = wide.a[k] + strength * _roughness(velocity.size)
-            response[name] = np.linalg.solve(wide.a[k][own, own] + penalty, whole[own])
+            response[name] = np.linalg.solve(wide.a[k][own, own] + penalty, _matrix(wide, k)[own])
         return *_projection(wide), response
 
     def _brackets(self, grid: Floats) -> tuple[Any, Any, Floats]:

@@ -157,11 +157,9 @@ class LocalTable:
         A visible field beyond the table is an error, or NaN where the field is traced.
         """
         disk = checked_disk(disk)
-        visible = jnp.where(disk.mu[..., None] == 0, 0, disk.field)
-        strongest = lax.stop_gradient(jnp.linalg.norm(visible, axis=-1).max(axis=-1))
-        limit = self.field[-1] * (1 + 1e-9)
-        strongest = checked("The strongest visible field, in this table,", strongest, "G", 0, limit)
-        return _integrate(self._interpolant, disk._replace(field=visible), strongest)
+        name, limit = "The strongest visible field, in this table,", self.field[-1] * (1 + 1e-9)
+        strongest = checked(name, _strongest(disk.field), "G", 0, limit)
+        return _integrate(self._interpolant, disk, strongest)
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write a FITS file."""
@@ -182,6 +180,11 @@ def _local(table: Interpolant, *point: Array) -> dict[str, Array]:
     field, inclination, azimuth, mu, velocity = (value[None] for value in point)
     vector = from_angles(field, inclination, azimuth)
     return with_continuum(shifted_sum(table, vector, mu, velocity, jnp.ones(1)))
+
+
+@jax.jit
+def _strongest(field: Array) -> Array:
+    return jnp.linalg.norm(lax.stop_gradient(field), axis=-1).max(axis=-1)
 
 
 @jax.jit

@@ -118,19 +118,14 @@ def test_second_derivatives():
 
 
 def test_a_grid_needs_the_memory_of_one_point(scene):
-    grid = jax.vmap(
-        jax.vmap(jax.vmap(scene.model, (None, None, 0)), (None, 0, None)), (0, None, None)
+    grid = jax.vmap(scene.model)(
+        np.array([100.0, 2000]), np.array([0.0, 120]), np.array([70.0, 10])
     )
-    axes = np.array([100.0, 2000]), np.array([0.0, 50, 120]), np.array([10.0, 70])
-    assert np.allclose(grid(*axes)["Q"][1, 2, 0], scene.model(2000, 120, 10)["Q"], atol=1e-14)
-
-    def memory(size):
-        loss = jax.grad(lambda *axes: jnp.square(grid(*axes)["V"]).sum())
-        compiled = jax.jit(loss).lower(*[np.ones(size)] * 3).compile()
-        return compiled.memory_analysis().temp_size_in_bytes
-
-    spectra = 1000 * len(scene.spectrum) * 8
-    assert memory(10) < spectra / 5
+    assert np.allclose(grid["Q"][1], scene.model(2000, 120, 10)["Q"], atol=1e-14)
+    slopes = jax.grad(lambda *points: jnp.square(jax.vmap(scene.model)(*points)["V"]).sum())
+    memory = jax.jit(slopes).lower(*np.ones((3, 1000))).compile().memory_analysis()
+    all_spectra = 1000 * len(scene.spectrum) * 8
+    assert memory.temp_size_in_bytes < all_spectra / 5
 
 
 def test_a_model_lowers_for_a_gpu(summary):
