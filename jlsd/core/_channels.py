@@ -29,7 +29,7 @@ class System(NamedTuple):
 class Solution(NamedTuple):
     profile: Any  # (channels, unknowns)
     chi2: Any  # (channels,)
-    lower: Any  # (groups, unknowns, unknowns), the Cholesky factors
+    root: Any  # (groups, unknowns, unknowns), the inverse Cholesky factors
     covariance: Any  # (groups, unknowns, unknowns)
     freedom: Any  # (groups,)
     ok: Any  # (groups,)
@@ -46,15 +46,15 @@ def partial_sums(system: System, part: Array, parts: Array, groups: Groups) -> t
 def solve_sums(a: Array, b: Array, strength: Array | None, groups: Groups, bins: int) -> Solution:
     """Solve with each group's Λ. ``chi2`` still lacks the sum of (y/σ)²."""
     factors = [factor(a[k], bins, None if strength is None else strength[k]) for k in range(len(a))]
-    lower, covariance, freedom, ok = (jnp.stack(parts) for parts in zip(*factors, strict=True))
-    profile, chi2 = _substitute(a, lower, b[:, None], groups)
+    root, covariance, freedom, ok = (jnp.stack(parts) for parts in zip(*factors, strict=True))
+    profile, chi2 = _substitute(a, root, b[:, None], groups)
     reached = jnp.diagonal(a, 0, 1, 2) > 0
-    return Solution(profile[:, 0], chi2[:, 0], lower, covariance, freedom, ok, reached)
+    return Solution(profile[:, 0], chi2[:, 0], root, covariance, freedom, ok, reached)
 
 
-def _substitute(a: Array, lower: Array, b: Array, groups: Groups) -> tuple[Array, Array]:
+def _substitute(a: Array, root: Array, b: Array, groups: Groups) -> tuple[Array, Array]:
     """Z and zᵀ(Az − 2b) for b of shape (channels, spectra, unknowns)."""
-    z = jnp.stack([back_substitute(lower[group], b[k]) for k, group in enumerate(groups)])
+    z = jnp.stack([back_substitute(root[group], b[k]) for k, group in enumerate(groups)])
     az = jnp.stack([jnp.matmul(z[k], a[group], precision=EXACT) for k, group in enumerate(groups)])
     return z, jnp.sum(z * (az - 2 * b), axis=-1)
 
@@ -79,7 +79,7 @@ def refine(system: System, found: Solution, b: Array, a: Array, groups: Groups) 
         unexplained = transposed_product(weights[g], left[k] * inverse_sigma[g], layout).ravel()
         # At the solution, b − Az is the pull of the regularisation, which must stay.
         pull = b[k] - jnp.matmul(a[g], z, precision=EXACT)
-        profile.append(z + back_substitute(found.lower[g], (unexplained - pull)[None])[0])
+        profile.append(z + back_substitute(found.root[g], (unexplained - pull)[None])[0])
     return found._replace(profile=jnp.stack(profile), chi2=jnp.sum(left**2, axis=-1))
 
 
@@ -90,14 +90,14 @@ def solve_stacked(systems: System, strength: Array | None, groups: Groups) -> So
     def solve(system: System) -> Solution:
         a, b = assemble(*system, groups)
         found = solve_sums(a, b, strength, groups, system.layout.bins)
-        return refine(system, found, b, a, groups)._replace(lower=None)
+        return refine(system, found, b, a, groups)._replace(root=None)
 
     return jax.vmap(solve)(systems)
 
 
 @partial(jax.jit, static_argnames="groups")
 def solve_shared(
-    system: System, a: Array, lower: Array, fluxes: Array, groups: Groups
+    system: System, a: Array, root: Array, fluxes: Array, groups: Groups
 ) -> tuple[Array, Array, Array, Array]:
     """Solve for spectra that share a system's pixels and errors, and so its factors.
 
@@ -121,7 +121,7 @@ def solve_shared(
     zeros = jnp.zeros((*fluxes.shape[:2], a.shape[-1]), a.dtype)
     start = (zeros, zeros[..., 0], zeros[0, :, 0] + 1)
     b, total, least = lax.fori_loop(0, chunks_above(layout, 0), add, start)
-    profile, change = _substitute(a, lower, b, groups)
+    profile, change = _substitute(a, root, b, groups)
     return profile, total + change, total, least
 
 

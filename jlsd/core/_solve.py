@@ -117,7 +117,7 @@ def _solve(plan: Plan, weights: Array, y: Array, sigma: Array, strength: Array |
     y = jnp.where(used, _arranged(y, plan._pixel_index, dtype), 0)
 
     factored = factor(normal_matrix(layout, weights, inverse_sigma), layout.bins, strength)
-    lower = lax.stop_gradient(factored.lower)
+    root = lax.stop_gradient(factored.root)
 
     def project(values: Array) -> Array:
         return transposed_product(weights, values * inverse_sigma**2, layout)
@@ -127,7 +127,7 @@ def _solve(plan: Plan, weights: Array, y: Array, sigma: Array, strength: Array |
         return result if strength is None else result + roughness(z, strength)
 
     def divide(_: object, b: Array) -> Array:
-        return back_substitute(lower, b.reshape(1, -1)).reshape(b.shape)
+        return back_substitute(root, b.reshape(1, -1)).reshape(b.shape)
 
     # Differentiated implicitly, so the profile's derivatives never go through the assembly.
     z = lax.custom_linear_solve(multiply, project(y), divide, symmetric=True)

@@ -68,7 +68,7 @@ class SharedGrid:
                 spectrum[name].take(pixels, out=row[: pixels.size], mode="clip")
         fluxes[:, len(spectra) :] = fluxes[..., pixels.size :] = fluxes[..., dropped] = 1
         with computing_on(device):
-            found = solve_shared(problem.system, a, solution.lower, fluxes, problem.groups)
+            found = solve_shared(problem.system, a, solution.root, fluxes, problem.groups)
             values, chi2, total, least = jax.device_get(found)
         sound = (least > 0) & np.isfinite(chi2).all(axis=0)
         sound &= (chi2 >= RESOLVED_CHI2 * total).all(axis=0)

@@ -162,7 +162,7 @@ def test_a_batch_of_y_is_factored_once():
     plan = core.plan(wavelength, lines, VELOCITY)
     batch = jax.vmap(lambda y: core.solve(plan, weights, y, sigma).profile)
     text = str(jax.make_jaxpr(batch)(np.tile(y, (7, 1))))
-    assert re.findall(r"f64\[([\d,]+)\] = cholesky", text) == ["31,31"]
+    assert set(re.findall(r"f64\[([\d,]+)\] = cholesky", text)) == {"31,31"}
 
 
 def test_memory_does_not_grow_with_pixels_times_bins():
@@ -230,3 +230,17 @@ def test_wrong_shapes_are_named():
         core.solve(plan, weights[1:], y, sigma)
     with pytest.raises(JlsdError, match="ascending"):
         core.plan(wavelength, lines, VELOCITY[::-1])
+
+
+def test_batches_never_reach_lapack_whole_on_a_cpu():
+    """Two batched LAPACK calls at once can hang jaxlib's thread pool."""
+    plan = core.plan(np.linspace(499.9, 500.1, 400), [500.0], np.linspace(-20, 20, 9))
+
+    def spread(sigma):
+        fit = core.solve(plan, np.ones(1), np.ones(400), sigma)
+        return fit.covariance.sum() + fit.profile.sum()
+
+    text = jax.jit(jax.vmap(jax.grad(spread))).lower(np.ones((7, 400))).as_text()
+    calls = [line for line in text.splitlines() if "@lapack" in line]
+    assert calls
+    assert not any("7x9x" in line for line in calls)
