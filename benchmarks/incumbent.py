@@ -12,7 +12,9 @@ from LSDpy import lsdpFunc
 
 from benchmarks.workloads import GRID, NORM
 
-CONTROL = f"none\nstar.mask\n{GRID[0]} {GRID[1]}\n{GRID[2]}\n0.4 1.2 600\n0\n0\n500 0\n1\n0 none\n0 0 none\n"
+CONTROL = "\n".join(
+    ["none", "star.mask", "-200 200", "1.8", "0.4 1.2 600", "0", "0", "500 0", "1", "0", "0 0", ""]
+)
 COMMAND = [sys.executable, "-c", "from LSDpy.lsdpy import lsd_cli; lsd_cli()"]
 
 

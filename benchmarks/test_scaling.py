@@ -70,7 +70,8 @@ def test_a_long_batch(fact, archive, count):
     processes.run(command, archive)
     again = time.perf_counter() - start
     shutil.rmtree(archive / "long")
+    compiled = ran.stderr.count("Finished XLA compilation")
     fact(
         f"batch of {count:,}: {ran.seconds:.1f} s, peak {peak:.0f} MB, "
-        f"{ran.stderr.count('Finished XLA compilation')} compilations; {again:.1f} s to find it done"
+        f"{compiled} compilations; {again:.1f} s to find it done"
     )

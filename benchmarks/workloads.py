@@ -31,10 +31,11 @@ def cool_mask():
 
 
 def dense_mask():
-    """The solar VALD list in air. Unknown Landé factors are 0, which LSDpy reads as we do."""
+    """The whole solar list in air. Unknown Landé factors are 0, which LSDpy reads as we do."""
     if not DATA.is_dir():
         return simulate_mask(19257, wavelength=(370, 900))
-    mask = jlsd.read_mask(DATA / "linelists/t5750g40_short_vacuum.vald").to_medium("air")
+    path = DATA / "linelists/t5750g40_short_vacuum.vald"
+    mask = jlsd.read_mask(path, keep=["hydrogen", "molecules"]).to_medium("air")
     return replace(mask, lande=np.nan_to_num(mask.lande))
 
 

@@ -10,6 +10,22 @@ from jlsd._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jlsd import core as core
+    from jlsd import synthesis as synthesis
+    from jlsd.archive.batch import run_batch as run_batch
+    from jlsd.archive.many import deconvolve_many as deconvolve_many
+    from jlsd.deconvolution.model import fit_depths as fit_depths
+    from jlsd.deconvolution.model import model_spectrum as model_spectrum
+    from jlsd.deconvolution.single import cross_correlate as cross_correlate
+    from jlsd.deconvolution.single import deconvolve as deconvolve
+    from jlsd.deconvolution.single import deconvolve_components as deconvolve_components
+    from jlsd.deconvolution.weights import line_weights as line_weights
+    from jlsd.formats.masks import read_mask as read_mask
+    from jlsd.formats.profiles import read_profile as read_profile
+    from jlsd.formats.series import read_series as read_series
+    from jlsd.formats.spectra import read_spectrum as read_spectrum
+    from jlsd.measurement import Measurement as Measurement
+    from jlsd.measurement import measure as measure
+    from jlsd.preparation import prepare_spectrum as prepare_spectrum
     from jlsd.records import Channel as Channel
     from jlsd.records import JlsdError as JlsdError
     from jlsd.records import JlsdWarning as JlsdWarning
@@ -18,6 +34,7 @@ if TYPE_CHECKING:
     from jlsd.records import Observation as Observation
     from jlsd.records import Profile as Profile
     from jlsd.records import Spectrum as Spectrum
+    from jlsd.series import Series as Series
 
 _HOMES = {
     "Channel": "records",

@@ -8,9 +8,10 @@ C = 299792.458
 def dense_matrix(wavelength, lines, weights, velocity):
     """M, one column per bin, with np.interp doing the interpolation."""
     speed = C * (wavelength[:, None] - lines) / lines
-    hats = [np.interp(speed, velocity, unit, 0, 0) for unit in np.eye(len(velocity))]
-    hats = np.nan_to_num(np.stack(hats, axis=-1))
-    return np.hstack([np.einsum("plb,l->pb", hats, w) for w in np.atleast_2d(weights)])
+    pixel, line = np.nonzero((speed >= velocity[0]) & (speed <= velocity[-1]))
+    hats = [np.interp(speed[pixel, line], velocity, unit) for unit in np.eye(len(velocity))]
+    columns = [hat * w[line] for w in np.atleast_2d(weights) for hat in hats]
+    return np.column_stack([np.bincount(pixel, column, len(wavelength)) for column in columns])
 
 
 def dense_solve(wavelength, lines, weights, velocity, y, sigma, regularize=0.0):

@@ -15,6 +15,7 @@ from jlsd.deconvolution.settings import Settings
 from jlsd.deconvolution.solver import solve
 from jlsd.deconvolution.weights import divisor
 from jlsd.records import JlsdError, Mask, Profile, Spectrum
+from jlsd.records.errors import announce
 from jlsd.records.mask import with_depths
 from jlsd.records.observation import stokes_of
 from jlsd.records.units import LIGHT_SPEED, Floats
@@ -91,6 +92,7 @@ def fit_depths(
         y = problem.system.y[0, : basis.shape[0]]
         changing = free & problem.seen[0]
         fitted = with_depths(mask, _bounded_fit(basis, y, mask.depth, changing, noise))
+    announce(text for text in prepared.warnings if text not in spectrum.warnings)
     note = f"The depths of {changing.sum():,} lines were fitted to a spectrum."
     return replace(fitted, notes=(*mask.notes, note))
 

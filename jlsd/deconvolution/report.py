@@ -137,8 +137,8 @@ def _doubts(solved: Solved, counts: dict[str, int]) -> list[str]:
         doubts.append("There are no more pixels than bins, so there is no χ² to check errors by.")
     if counts["pixels_dropped"]:
         doubts.append(
-            f"{counts['pixels_dropped']:,} pixels were dropped for a value that is not finite, "
-            "σ ≤ 0 or I ≤ 0."
+            f"{counts['pixels_dropped']:,} pixels that the mask could have used were dropped, "
+            "for a value that is not finite, σ ≤ 0 or I ≤ 0."
         )
     share = problem.clipped / (problem.used + problem.clipped)
     if share > _NOTABLE_SHARE:
