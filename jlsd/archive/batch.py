@@ -85,10 +85,7 @@ def process(
 ) -> BatchResult:
     """``where`` holds jobs, device and client. ``track`` may wrap the work in a progress bar."""
     check_jobs(where["jobs"])
-    entries, skipped = find_entries(inputs, [*ignored, str(folder / SUMMARY_NAME)])
-    if skipped:
-        names = ", ".join(skipped[:3]) + (", ..." if len(skipped) > 3 else "")
-        warn(f"Files passed over as not being spectra ({len(skipped):,}): {names}.")
+    entries = find_entries(inputs, [*ignored, str(folder / SUMMARY_NAME)], warn)
     items = make_items(entries, request)
     failed: dict[str, str] = {}
     with open_journal(folder) as journal:

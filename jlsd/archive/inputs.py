@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from jlsd.archive.journal import JOURNAL_NAME
@@ -19,9 +19,9 @@ _PASSED_OVER = {
 
 
 def find_entries(
-    inputs: Iterable[str | os.PathLike[str]], ignored: Iterable[str]
-) -> tuple[dict[str, Entry], list[str]]:
-    """The entries by a key that stays the same between runs, and the files passed over."""
+    inputs: Iterable[str | os.PathLike[str]], ignored: Iterable[str], warn: Callable[[str], None]
+) -> dict[str, Entry]:
+    """The entries, by a key that stays the same between runs."""
     entries: dict[str, Entry] = {}
     skipped: list[str] = []
     listed: Counter[str] = Counter()
@@ -29,7 +29,7 @@ def find_entries(
     names = [os.path.expanduser(os.fspath(name)) for name in inputs]
     for name in names:
         if os.path.isfile(name) and is_manifest(name):
-            for entry in read_manifest(name):
+            for entry in read_manifest(name, warn):
                 # A manifest may list one file several times, with different masks.
                 path = os.path.abspath(entry.file)
                 listed[path] += 1
@@ -46,7 +46,10 @@ def find_entries(
         raise JlsdError(f"{', '.join(names[:3])}: no spectra there; name spectra or their folder.")
     if len(entries) == 1 and not os.path.lexists(only := next(iter(entries.values())).file):
         raise JlsdError(f"{only}: no such file or folder; check the name.")
-    return entries, skipped
+    if skipped:
+        some = ", ".join(skipped[:3]) + (", ..." if len(skipped) > 3 else "")
+        warn(f"Files passed over as not being spectra ({len(skipped):,}): {some}.")
+    return entries
 
 
 def _is_spectrum(path: str, named: bool) -> bool:

@@ -7,11 +7,11 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from jlsd.formats.atomic import atomic_write
+from jlsd.formats.series_times import SUMMARY_VERSION
 from jlsd.measurement import Measurement
 from jlsd.records import Profile
 
 SUMMARY_NAME = "summary.ecsv"
-_VERSION = 1
 
 _TEXT = ("file", "status", "message", "profile", "component", "object", "instrument", "time_kind")
 _MORE_TEXT = ("stokes", "detection", "mask", "warnings", "version")
@@ -76,13 +76,14 @@ def write_summary(
     path: os.PathLike[str], rows: Iterable[Mapping[str, Any]], complete: bool
 ) -> None:
     """Written row by row, so that its memory does not grow with the archive."""
+    finished = str(complete).lower()
     header = [
         "# %ECSV 1.0",
         "# ---",
         "# datatype:",
         *map(_declaration, COLUMNS),
         "# delimiter: ','",
-        f"# meta: {{format: jlsd summary, version: {_VERSION}, complete: {str(complete).lower()}}}",
+        f"# meta: {{format: jlsd summary, version: {SUMMARY_VERSION}, complete: {finished}}}",
         ",".join(COLUMNS),
     ]
     with atomic_write(path) as stream:

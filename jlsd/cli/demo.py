@@ -20,7 +20,6 @@ _TRUTH = {"bz": 40.0, "rv": 12.0}
 def command(plot: str, save: bool, device: str | None, as_json: bool) -> None:
     """Simulate a magnetic star, deconvolve it, and compare with the truth."""
     from jlsd import deconvolve, measure
-    from jlsd.formats.spectra import write_spectrum
     from jlsd.plots import canvas
     from jlsd.plots.profile import plot_profile
     from jlsd.synthesis.toy import simulate_mask, simulate_star
@@ -33,7 +32,7 @@ def command(plot: str, save: bool, device: str | None, as_json: bool) -> None:
     result = measure(profile)
     canvas.save(plot_profile(profile, result), plot)
     if save:
-        write_spectrum(spectrum, "demo.s")
+        spectrum.write("demo.s")
         mask.write("demo.mask")
     if as_json:
         print_json({**asdict(result), "truth": _TRUTH, "plot": plot})

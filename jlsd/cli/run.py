@@ -111,14 +111,13 @@ def _write_extras(
         figures["plot"] = plot_profiles(profiles, next(iter(results.values())))
     if any(options[key] for key in (*_TABLES, "plot_model")):
         from jlsd.deconvolution.model import model_spectrum
-        from jlsd.formats.spectra import write_spectrum
 
         model = model_spectrum(spectrum, masks, profiles)
         if options["model"]:
-            write_spectrum(model, options["model"])
+            model.write(options["model"])
         if options["residuals"]:
             left = {name: spectrum[name] - model[name] for name in model.channels}
-            write_spectrum(replace(model, channels=left), options["residuals"])
+            replace(model, channels=left).write(options["residuals"])
         if options["plot_model"]:
             from jlsd.plots.model import plot_model
 

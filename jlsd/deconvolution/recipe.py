@@ -28,9 +28,6 @@ class Recipe:
         self._lines: dict[tuple[str, tuple[str, ...]], Lines] = {}
 
     def prepare(self, spectrum: Spectrum) -> Spectrum:
-        if not isinstance(spectrum, Spectrum):
-            kind = type(spectrum).__name__
-            raise JlsdError(f"A jlsd.Spectrum is needed, not {kind}; see jlsd.read_spectrum.")
         return prepare(spectrum, fit_continuum=self.settings.fit_continuum)
 
     def lines(self, spectrum: Spectrum) -> Lines:

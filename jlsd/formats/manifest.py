@@ -4,9 +4,11 @@ import csv
 import math
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from jlsd.formats.source import Source, open_source
+from jlsd.records.units import MJD_ZERO
 
 _FILE = ("file", "path", "spectrum", "filename")
 _TIMES = {"time": None, "bjd": "BJD", "hjd": "HJD", "jd": "JD", "mjd": "JD"}
@@ -16,7 +18,7 @@ _ALIASES = {
     **dict(zip(("start", "stop", "step"), _GRID, strict=True)),
     "object": "target",
 }
-_MJD_ZERO = 2400000.5
+_KNOWN = {*_ALIASES, *_TIMES, *_GRID, "time_kind", "mask", "velocity", "target", "stokes"}
 _HEAD_BYTES = 16384
 
 
@@ -51,9 +53,8 @@ def _heading(lines: list[str]) -> tuple[int, str, list[str]] | None:
             names = [name.lower().replace(" ", "_") for name in _cells(line, delimiter)]
         except csv.Error:
             return None
-        known = {*_ALIASES, *_TIMES, *_GRID, "mask", "velocity", "target", "stokes"}
         # A title such as "Spectrum of a star" is not a row of names.
-        if {*names} & {*_FILE} and (delimiter != " " or 2 * len({*names} & known) > len(names)):
+        if {*names} & {*_FILE} and (delimiter != " " or 2 * len({*names} & _KNOWN) > len(names)):
             return number, delimiter, [_ALIASES.get(name, name) for name in names]
     return None
 
@@ -77,17 +78,21 @@ def is_manifest(path: str) -> bool:
     return not re.fullmatch(r"[-+.,\d\seE]+", name)
 
 
-def read_manifest(path: str) -> list[Entry]:
+def read_manifest(path: str, warn: Callable[[str], None]) -> list[Entry]:
     """Its relative paths start from its own folder, or failing that from the working one."""
     source = open_source(path)
     lines = source.text.split("\n")
     if not (heading := _heading(lines)):
         raise source.error("has no row of names; start it with one, such as: file,mask,time.")
     start, delimiter, names = heading
+    if unknown := [name for name in names if name and name not in _KNOWN]:
+        warn(f"{path}: these columns mean nothing to jlsd and are ignored: {', '.join(unknown)}.")
     entries = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         if not _is_row(line):
             continue
+        if line.count('"') % 2 or len(line) > _HEAD_BYTES:
+            raise source.error("has an open quote or runs on; keep each row on a line.", number)
         cells = _cells(line, delimiter)
         if any(cells[len(names) :]) or (delimiter == " " and len(cells) < len(names)):
             raise source.error(
@@ -126,7 +131,7 @@ def _entry(source: Source, line: int, row: dict[str, str]) -> Entry:
         raise source.error("its grid is incomplete; give a start, a stop and a step.", line)
     time, kind = None, None
     if column := next((name for name in _TIMES if name in row), None):
-        time = number(column, row[column]) + (_MJD_ZERO if column == "mjd" else 0)
+        time = number(column, row[column]) + (MJD_ZERO if column == "mjd" else 0)
         kind = _TIMES[column] or row.get("time_kind", "").upper() or None
         if kind not in (None, "BJD", "HJD", "JD"):
             raise source.error(f"time_kind is {kind!r}; give BJD, HJD or JD.", line)

@@ -12,12 +12,12 @@ from typing import Any
 from jlsd.formats.container import FilePath, check_version
 from jlsd.formats.fits import astropy_errors
 from jlsd.formats.source import Source, open_source
+from jlsd.records.units import MJD_ZERO
 from jlsd.series.series import TIME_KINDS
 
 _FILE_COLUMNS = ("profile", "file", "filename", "file_name", "path", "name")
 _TIME_COLUMNS = ("bjd", "bjd_tdb", "hjd", "time", "jd", "mjd", "date")
-_MJD_ORIGIN = 2400000.5
-_SUMMARY_VERSION = 1
+SUMMARY_VERSION = 1
 
 Rows = list[tuple[int | None, list[str]]]
 
@@ -45,7 +45,7 @@ class TimeTable:
         ecsv = source.text.startswith("# %ECSV")
         rows, meta = _ecsv_rows(source) if ecsv else (list(_rows(source)), {})
         if meta.get("format") == "jlsd summary":
-            check_version(source.name, "batch summary", meta.get("version"), _SUMMARY_VERSION)
+            check_version(source.name, "batch summary", meta.get("version"), SUMMARY_VERSION)
         self.complete = meta.get("complete") is not False
         start, names, file, time = _heading(rows)
         for line, fields in rows[start:]:
@@ -143,7 +143,7 @@ def _entry(source: Source, line: int | None, row: dict[str, str], file: str, tim
         ) from None
     kind = row.get("time_kind", "").upper() or time.upper().removesuffix("_TDB")
     if kind == "MJD":
-        date, kind = date + _MJD_ORIGIN, "JD"
+        date, kind = date + MJD_ZERO, "JD"
     path = Path(source.name).expanduser().parent / row[file]
     return Entry(
         path if os.path.exists(path) or not os.path.exists(row[file]) else Path(row[file]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -98,6 +99,12 @@ class Spectrum:
 
     def __repr__(self) -> str:
         return f"<Spectrum: {len(self):,} pixels, {' '.join(self.channels)}, {self.medium}>"
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write a table if the name ends in .fits, .ecsv or .csv, and else Libre-ESpRIT text."""
+        from jlsd.formats.spectra import write_spectrum
+
+        write_spectrum(self, path)
 
 
 def _errors(sigma: Any, names: list[str], size: int, unit: str) -> dict[str, Floats]:

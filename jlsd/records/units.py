@@ -15,6 +15,9 @@ LIGHT_SPEED = 299792.458
 ZEEMAN_CONSTANT = 4.668644778304102e-12
 """e/(4π mₑ c²) in 1/(nm G): the Lorentz splitting is this times λ²B."""
 
+MJD_ZERO = 2400000.5
+"""The Julian date at which modified Julian dates begin."""
+
 MEDIA = ("air", "vacuum", "unknown")
 
 # Air absorbs below this wavelength (nm), so by convention both scales are vacuum there.

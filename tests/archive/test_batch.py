@@ -137,7 +137,7 @@ def test_the_output_may_lie_inside_the_input():
 def test_a_manifest_gives_each_file_its_own(mark):
     MASK[:60].write("night/short.mask")
     rows = [
-        "File,mask,velocity_start,velocity_stop,velocity_step,HJD,target",
+        "File,mask,velocity_start,velocity_stop,velocity_step,HJD,target,seeing",
         "star000.s,,,,,,",
         "star000.s,short.mask,-30,66,2,2455000.25,HD 1",
         "absent.s,,,,,,HD 2",
@@ -146,7 +146,8 @@ def test_a_manifest_gives_each_file_its_own(mark):
     Path("night/list.csv").write_text(
         text.replace(".25", ",25") if mark == ";" else text, "utf-8-sig"
     )
-    assert batch("night/list.csv") == (2, 0, 1)
+    with pytest.warns(jlsd.JlsdWarning, match="ignored: seeing"):
+        assert batch("night/list.csv") == (2, 0, 1)
     table = summary()
     assert list(table["lines_used"][:2]) == [90, 60]
     assert list(table["velocity_start"][:2]) == [-36, -30]
@@ -159,6 +160,7 @@ def test_a_manifest_gives_each_file_its_own(mark):
     ("text", "message"),
     [
         ("file,time\nnight/star000.s,noon", "line 2: time is 'noon'"),
+        ('file,target\nnight/star000.s,"HD\n1"', "line 2: has an open quote"),
         ("file,time\nnight/star000.s,1,2", "line 2: has 3 fields"),
         ("file,velocity_step\nnight/star000.s,2", "line 2: its grid is incomplete"),
         ("file,velocity\nnight/star000.s,9 -9 1", r"star000\.s: The velocity grid"),

@@ -9,9 +9,10 @@ import re
 from jlsd.formats.fits import Hdu, Header, joined
 from jlsd.formats.spectra.columns import Column, assemble, roles_by_name
 from jlsd.formats.spectra.draft import UNNAMED, Draft, Overrides
-from jlsd.formats.spectra.headers import MJD_ZERO, describe, julian
+from jlsd.formats.spectra.headers import describe, julian
 from jlsd.formats.spectra.sidecar import heliocentric_date
 from jlsd.records import JlsdError, Observation
+from jlsd.records.units import MJD_ZERO
 
 _AXES = ("wavelength", "distance")
 

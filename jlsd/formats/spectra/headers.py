@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 from jlsd.formats.fits import Header
 from jlsd.formats.spectra.draft import Draft
+from jlsd.records.units import MJD_ZERO
 
 OBSERVATORIES = ("ESO", "TNG", "OHP")
 """The first word of the keywords that the Geneva pipelines write."""
 
-MJD_ZERO = 2400000.5
 _UNIX_ZERO = 2440587.5
 _DAY = 86400.0
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from jlsd.formats.fits import Hdu, Header, joined
 from jlsd.formats.spectra.draft import UNNAMED, Draft, Overrides
-from jlsd.formats.spectra.headers import MJD_ZERO, describe, julian
+from jlsd.formats.spectra.headers import describe, julian
 from jlsd.records import JlsdError, Observation
+from jlsd.records.units import MJD_ZERO
 
 _NULLS = {"N1": "NULL1", "N2": "NULL2"}
 
