@@ -56,9 +56,7 @@ def test_gradient_cost(benchmark, fact, stokes):
     forward, gradient = np.median(times[1:], axis=0)
     benchmark.pedantic(timed, (both[1], point), rounds=10)
     benchmark.extra_info.update(forward_seconds=forward, forward_evaluations=gradient / forward)
-    fact(
-        f"forward {stokes}: {1e3 * forward:.0f} ms; with a gradient {gradient / forward:.1f} times that"
-    )
+    fact(f"forward {stokes}: {1e3 * forward:.0f} ms; gradient {gradient / forward:.1f} times that")
     assert gradient / forward <= 5
 
 

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from threadpoolctl import threadpool_limits
 
 from jlsd.records.units import Floats
 from jlsd.synthesis._transfer import Field, rotate
@@ -58,7 +59,9 @@ def _basis(profiles: Floats) -> Floats:
     size = np.sqrt(np.square(profiles).sum(axis=(1, 2, 3, 4), keepdims=True))
     real = size > 1e-9 * size.max()
     rows = (profiles * real / np.where(real, size, 1)).reshape(-1, profiles.shape[-1])
-    power, vectors = np.linalg.eigh(rows.T @ rows)
+    # On a busy machine, BLAS threads that wait for each other make this a hundred times slower.
+    with threadpool_limits(1, "blas"):
+        power, vectors = np.linalg.eigh(rows.T @ rows)
     kept = np.cumsum(power) >= _TRUNCATION**2 * power.sum()
     return vectors[:, kept] if real.any() else vectors[:, :1]
 
