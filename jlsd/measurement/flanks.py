@@ -7,8 +7,11 @@ import numpy as np
 from jlsd.records.units import Floats
 
 # A flank is followed through these bands of the depth, and on by _REACH times the distance
-# between them. That ends 3σ from the centre of a Gaussian, and near 1.2 v sin i for a rotator.
+# between them. That ends near 1.2 v sin i for a rotator.
 _HALF, _FOOT, _REACH = np.linspace(0.35, 0.65, 9), np.linspace(0.08, 0.24, 9), 1.4
+# A flank longer than this share of the FWHM trails off into a wing, and is followed further: to
+# 3.5σ for a Gaussian, where stopping at 3σ would take 3% off ⟨Bz⟩.
+_GENTLE, _WING_REACH = 0.22, 2.2
 _OUTWARD = np.array([[-1.0], [1.0]])
 
 
@@ -23,7 +26,8 @@ def line_limits(depth: Floats, first: int, last: int) -> tuple[Floats, Floats]:
     one_bin = np.append(1.0, np.zeros(depth.size))
     # The caps keep a neighbouring line or a sloping continuum from dragging the limits away.
     flank = np.mean([min(side, 1.5 * fwhm, key=_place) for side in (foot - half) * _OUTWARD], 0)
-    margin = max(min(_REACH * flank, 0.6 * fwhm, key=_place), one_bin, key=_place)
+    wing = max(flank - _GENTLE * fwhm, 0 * one_bin, key=_place)
+    margin = max(min(_REACH * flank + _WING_REACH * wing, 0.9 * fwhm, key=_place), one_bin, key=_place)
     limits = half + _OUTWARD * (flank + margin)
     return limits[:, 0], limits[:, 1:]
 

@@ -20,7 +20,7 @@ def test_a_gaussian_line_gives_its_own_parameters():
     assert (m.rv, m.centroid) == approx((16.3, 16.3), abs=2e-3)
     assert (m.fwhm, m.depth) == approx((2.35482 * 5, 0.1), rel=1e-3)
     assert m.ew == approx(0.5 * np.sqrt(2 * np.pi), rel=0.005)
-    assert m.bz == approx(120, rel=0.03)
+    assert m.bz == approx(120, rel=0.01)
     assert (m.n1_bz, m.n2_bz, m.net_q, m.detection, m.warnings) == (0, None, None, "definite", ())
     assert jlsd.measure(magnetic(120), window=(-40, 40)).bz == approx(120, rel=1e-4)
 

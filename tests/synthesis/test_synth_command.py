@@ -35,7 +35,7 @@ def test_synth_run_and_measure_recover_the_longitudinal_field(cli, paper, tmp_pa
 
 
 @pytest.mark.parametrize("field", [100, 1000])
-@pytest.mark.parametrize("inclination", [0, 45, 67.5, 180])
+@pytest.mark.parametrize("inclination", [0, 45, 67.5, 85, 180])
 def test_the_field_is_recovered_at_every_inclination(call, paper, field, inclination):
     paper.write("lines.fits")
     call("-o", "star.fits", "--field", field, "--inclination", inclination, mask="lines.fits")
