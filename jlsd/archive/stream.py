@@ -8,7 +8,7 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 from jlsd.deconvolution import recipe as recipes
-from jlsd.deconvolution.devices import count_cores, find_devices
+from jlsd.deconvolution.devices import count_cores, find_devices, quiet_blas
 from jlsd.deconvolution.recipe import Recipe
 from jlsd.deconvolution.together import (
     MOST_STACKED,
@@ -105,7 +105,8 @@ def run_locally(
 
 def _load(work: Work) -> Spectrum | Exception:
     try:
-        return work.recipe.prepare(work.load())
+        with quiet_blas:
+            return work.recipe.prepare(work.load())
     except Exception as error:
         return error
 
@@ -163,7 +164,8 @@ def _solve(block: _Block, stacked: bool) -> list[Any]:
     results = []
     for work, spectrum, profiles in zip(block.works, spectra, found, strict=True):
         try:
-            results.append(work.finish(profiles or recipe.run(spectrum, device)))
+            with quiet_blas:
+                results.append(work.finish(profiles or recipe.run(spectrum, device)))
         except Exception as error:
             results.append(error)
     return results

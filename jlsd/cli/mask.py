@@ -1,6 +1,5 @@
 """``jlsd mask``: make a mask from a line list, or edit one."""
 
-import os
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import click
 import numpy as np
 
+from jlsd.cli.guard import check_outputs, kind_held
 from jlsd.cli.output import json_option, print_json, print_notes, print_rows
 from jlsd.cli.reading import READING_KEYS, reading_options
 from jlsd.cli.runtime import device_option, start_jax
@@ -16,19 +16,20 @@ from jlsd.records import JlsdError, Mask
 from jlsd.records.atoms import ELEMENTS, atomic_number
 
 
-def _check_output(output: str, linelist: str, spectrum: str | None) -> None:
-    """A mask may be edited in place, but must not replace a file that it cannot stand for."""
+def _check_output(output: str, options: dict[str, Any]) -> None:
+    """A mask may be edited in place, but it cannot stand for the line list that it came from."""
     from jlsd.formats.masks import vald
     from jlsd.formats.source import open_source
 
-    def is_output(path: str | None) -> bool:
-        return bool(path and os.path.isfile(path) and os.path.samefile(path, output))
-
-    if not os.path.isfile(output):
-        return
-    source = open_source(linelist) if is_output(linelist) else None
-    if is_output(spectrum) or (source and not source.is_fits and vald.recognises(source)):
-        raise JlsdError(f"{output}: is an input, which the mask would replace; name another file.")
+    check_outputs(
+        [(output, "mask")], (options["fit_depths"], options["blaze"], *options["exclude"])
+    )
+    if (
+        kind_held(output)
+        and not (source := open_source(output)).is_fits
+        and vald.recognises(source)
+    ):
+        raise JlsdError(f"{output}: is a VALD list, which a mask would replace; name another file.")
 
 
 def _fit(mask: Mask, path: str, options: dict[str, Any]) -> Mask:
@@ -118,7 +119,7 @@ def command(linelist: str, output: str | None, as_json: bool, **options: Any) ->
                 "given; for the mask itself there are --mask-medium, --mask-unit and --to-medium."
             )
     if output:
-        _check_output(output, linelist, spectrum)
+        _check_output(output, options)
     selection = {key: options[key] for key in SELECTION_KEYS}
     mask = load_selected(linelist, need_lande=not options["keep_no_lande"], **selection)
     if options["to_medium"]:

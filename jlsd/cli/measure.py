@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from jlsd.cli.guard import kind_held
 from jlsd.cli.measure_options import load_stated, measuring_options, norm_options, stated_norm
 from jlsd.cli.output import json_option, print_json, print_notes, print_rows
 from jlsd.records import JlsdError
@@ -63,6 +64,12 @@ def measurement_rows(measurement: "Measurement") -> list[tuple[str, str | None]]
     ]
 
 
+def _reason(path: str, error: JlsdError) -> str:
+    if (held := kind_held(path)) not in (None, "profile"):
+        return f"{path}: holds a {held}, so it is not a profile; name a profile file."
+    return str(error) if path in str(error) else f"{path}: {error}"
+
+
 @click.command()
 @click.argument("profiles", nargs=-1, required=True, metavar="PROFILE...")
 @measuring_options
@@ -88,7 +95,7 @@ def command(profiles: tuple[str, ...], stokes: str | None, as_json: bool, **meas
             profile = load_stated(path, norm, stokes)
             result = take_measurement(profile, **measuring)
         except JlsdError as error:
-            failures.append(str(error) if path in str(error) else f"{path}: {error}")
+            failures.append(_reason(path, error))
             failed = {"file": path, "status": "failed", "message": failures[-1]}
             results.append({**failed, "time": None, **asdict(Measurement()), "stokes": None})
             continue

@@ -1,12 +1,12 @@
 """``jlsd run``: one spectrum."""
 
-import os
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from jlsd.cli import method
+from jlsd.cli.guard import check_outputs
 from jlsd.cli.measure import measurement_rows
 from jlsd.cli.output import print_json, print_notes, print_rows
 from jlsd.cli.runtime import describe, start_jax
@@ -77,20 +77,14 @@ def command(**options: Any) -> None:
 
 
 def _check_outputs(options: dict[str, Any], profiles: list[str | None]) -> None:
-    """Find what would stop an output before any of them is written."""
-    inputs = (options["spectrum"], options["inlsd"], options["blaze"], *options["masks"])
-    taken = {os.path.realpath(path): "an input" for path in inputs if path}
-    for path in filter(None, (*profiles, *(options[key] for key in _PICTURES + _TABLES))):
-        real = os.path.realpath(path)
-        if real in taken:
-            raise JlsdError(f"{path}: is also {taken[real]}; give the output a name of its own.")
-        taken[real] = "another output"
-        if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
-            raise JlsdError(f"{path}: cannot be written; name a file in a folder that exists.")
-    for path in filter(None, map(options.get, _PICTURES)):
-        from jlsd.plots.canvas import picture_format
+    from jlsd.formats.spectra import companions
 
-        picture_format(path)
+    outputs = [(path, "profile") for path in profiles]
+    outputs += [(options[key], "spectrum") for key in _TABLES]
+    outputs += [(options[key], "picture") for key in _PICTURES]
+    named = (options["spectrum"], options["inlsd"], options["blaze"])
+    others = (*options["masks"], *options["exclude"], *companions(options["spectrum"]))
+    check_outputs(outputs, (*named, *others))
 
 
 def _write_extras(

@@ -11,7 +11,7 @@ import numpy as np
 from jlsd.records import JlsdError, Mask
 from jlsd.records.atoms import atomic_number, matches_species
 from jlsd.records.regions import NAMED_REGIONS
-from jlsd.records.units import MEDIA
+from jlsd.records.units import MEDIA, REDDEST
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -76,6 +76,8 @@ def _regions(given: Iterable[str], notes: list[str]) -> list[Any]:
             ends = np.array(read_regions(text))
         elif (region := parse_region(text)) and not any(map(str.isalpha, text)):
             ends = np.array([region])
+            if min(region) < REDDEST < max(region) and max(region) > 5 * min(region):
+                raise JlsdError(f"--exclude {text}: seems to mix nm and Å; give both ends in nm.")
         else:
             raise JlsdError(
                 f"--exclude {text}: no such region or file; give telluric, balmer, "
@@ -131,6 +133,8 @@ def load_selected(
         for name in species
         if not matches_species(mask.species, name).any()
     ]
+    if len(whole) and (option("max_wavelength") or 0) > REDDEST > whole.wavelength.max():
+        doubts.append("--max-wavelength is in nm, and lies beyond every line; is it in Å?")
     if regions := _regions(option("exclude") or (), notes):
         count, mask = len(mask), mask.exclude(*regions)
         notes.append(f"{count - len(mask):,} lines in excluded regions are switched off.")

@@ -1,12 +1,12 @@
 """``jlsd synth``: a synthetic spectrum."""
 
 import math
-import os
 from typing import Any
 
 import click
 import numpy as np
 
+from jlsd.cli.guard import check_outputs
 from jlsd.cli.output import json_option, print_json, print_notes, print_rows
 from jlsd.cli.runtime import device_option, start_jax
 from jlsd.cli.selection import SELECTION_KEYS, load_selected, selection_options
@@ -59,8 +59,7 @@ def command(**options: Any) -> None:
 
     output, stokes = options["output"], _stokes(options["stokes"])
     abundance = _abundance(options["abundance"])
-    if os.path.realpath(output) == os.path.realpath(options["mask"]):
-        raise JlsdError(f"{output}: is also the mask; give the output a name of its own.")
+    check_outputs([(output, "spectrum")], (options["mask"], *options["exclude"]))
     selection = {key: options[key] for key in SELECTION_KEYS}
     mask = load_selected(options["mask"], **selection)
     if options["field"] and np.isnan(mask.lande).all():

@@ -10,7 +10,7 @@ from jlsd.deconvolution.settings import Settings
 from jlsd.deconvolution.weights import parameter_table, raw_weights
 from jlsd.records import JlsdError, Mask
 from jlsd.records.errors import MAX_LINES, check_limit
-from jlsd.records.units import Floats, convert_medium
+from jlsd.records.units import REDDEST, Floats, convert_medium
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ def arrange_lines(
         table = parameter_table(mask, settings.linear_lande)
         components.append(Component(name, mask, place, raw, table))
         notes += [*mask.notes, *_weight_notes(mask, wanted, settings)]
-        warnings += mask.warnings
+        warnings += [*mask.warnings, *_slips(mask)]
         if "unknown" in (mask.medium, medium):
             assumed = "the same medium" if common == "unknown" else common
             (warnings if known else notes).append(
@@ -71,6 +71,22 @@ def arrange_lines(
         if name not in stokes
     ]
     return Lines(wavelength[order], tuple(components), stokes, (*notes, *warnings), tuple(warnings))
+
+
+def _slips(mask: Mask) -> list[str]:
+    """Signs of a mistake in a mask made from arrays; the readers look for these in files."""
+    slips = []
+    if mask.source is None and mask.wavelength.min() > REDDEST:
+        slips.append(
+            f"The lines are taken to begin at {mask.wavelength.min():g} nm. If that is in Å, "
+            "⟨Bz⟩ is ten times too small: give nm, or astropy quantities."
+        )
+    if mask.source is None and not 0 <= mask.depth.min() <= mask.depth.max() <= 1:
+        slips.append(
+            f"The mask's depths run from {mask.depth.min():g} to {mask.depth.max():g}, where 0 to "
+            "1 is expected; the order is Mask(wavelength, depth, lande)."
+        )
+    return slips
 
 
 def _weight_notes(mask: Mask, wanted: tuple[str, ...], settings: Settings) -> list[str]:

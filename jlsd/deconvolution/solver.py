@@ -1,6 +1,7 @@
 """Run the kernel on one problem, with clipping, and explain it when it has no solution."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -58,13 +59,29 @@ def sums(problem: Problem, device: Any, threads: int) -> tuple[Floats, Floats]:
 def solve(problem: Problem, device: Any, threads: int = 1) -> Solved:
     settings = problem.settings
     with computing_on(device):
-        solved = _solve_once(problem, device, threads)
+        solved = whole = _solve_once(problem, device, threads)
         for _ in range(settings.clip_iterations if settings.clips else 0):
             outliers = _outliers(solved)
             if not outliers.any():
                 break
             solved = _solve_once(without_rows(solved.problem, outliers), device, threads)
-    return solved
+    return solved if solved is whole else _with_bias_noted(solved, whole)
+
+
+def _with_bias_noted(clipped: Solved, whole: Solved) -> Solved:
+    """Real lines miss the model most in their cores, so clipping tends to make I shallower."""
+    after, before = (
+        s.solution.profile[0] - np.median(s.solution.profile[0]) for s in (clipped, whole)
+    )
+    change = np.abs(after).sum() / max(np.abs(before).sum(), 1e-300) - 1
+    if abs(change) < 0.01:
+        return clipped
+    doubt = (
+        f"Clipping changed the area of the I profile by {change:+.0%}. Unless spikes account for "
+        "that, it has taken real line cores, which biases widths and ⟨Bz⟩; raise the limit."
+    )
+    problem = replace(clipped.problem, warnings=(*clipped.problem.warnings, doubt))
+    return clipped._replace(problem=problem)
 
 
 def correlation(problem: Problem, device: Any, threads: int = 1) -> Solved:

@@ -61,6 +61,8 @@ class TimeTable:
                 self.entries.append(_entry(source, line, row, file, time))
         if self.failed and not self.entries:
             raise source.error("every spectrum of this batch failed; see its message column.")
+        if not self.entries and not self.complete:
+            raise source.error("its batch is unfinished; run the same jlsd batch command again.")
         if not self.entries:
             raise source.error("lists no profile; give rows of a file's name and its Julian date.")
         self._by_key: dict[str, list[Entry]] = {}

@@ -57,7 +57,10 @@ def write_zdi(series: Series, folder: FilePath, centers: Sequence[float]) -> lis
         for path, time, center in zip(paths, series.time, centers, strict=True)
     ]
     _write(Path(folder, TABLE), [*_comments(series), *rows])
-    return _doubts(series, sum(series.velocity.size - len(table) for table in tables))
+    doubts = _doubts(series, sum(series.velocity.size - len(table) for table in tables))
+    if set(Path(folder).glob("*.prof")) - set(paths):
+        doubts.append(f"{folder} holds other profiles too, which are not in {TABLE}.")
+    return doubts
 
 
 def _write(path: Path, lines: list[str]) -> None:

@@ -27,7 +27,9 @@ def line_limits(depth: Floats, first: int, last: int) -> tuple[Floats, Floats]:
     # The caps keep a neighbouring line or a sloping continuum from dragging the limits away.
     flank = np.mean([min(side, 1.5 * fwhm, key=_place) for side in (foot - half) * _OUTWARD], 0)
     wing = max(flank - _GENTLE * fwhm, 0 * one_bin, key=_place)
-    margin = max(min(_REACH * flank + _WING_REACH * wing, 0.9 * fwhm, key=_place), one_bin, key=_place)
+    margin = max(
+        min(_REACH * flank + _WING_REACH * wing, 0.9 * fwhm, key=_place), one_bin, key=_place
+    )
     limits = half + _OUTWARD * (flank + margin)
     return limits[:, 0], limits[:, 1:]
 

@@ -17,7 +17,7 @@ from jlsd.measurement.window import Line, continuum_level, find_line, find_windo
 from jlsd.records import JlsdError, Profile
 from jlsd.records.errors import announce
 from jlsd.records.observation import NULLS
-from jlsd.records.units import as_floats, as_number
+from jlsd.records.units import REDDEST, as_floats, as_number
 
 # A ratio to the line's area means nothing unless the area is this many errors above zero.
 _AREA_SIGNIFICANCE = 2.0
@@ -224,6 +224,10 @@ class _Sheet:
             self.warnings.append("No resolved Gaussian fits the line, so rv is its centroid.")
         origin = centroid if center is None else Estimate(center, np.zeros(intensity.value.size))
         self.values["center"] = float(origin.value)
+        if not window[0] <= origin.value <= window[1]:
+            self.warnings.append(
+                f"The centre, {origin.value:g} km/s, is outside the line's window."
+            )
         self._fields(window, origin, area)
         self._net_polarizations(window, area)
 
@@ -236,6 +240,12 @@ class _Sheet:
                 "--norm-wavelength and --norm-lande, or read_profile(path, norm=Norm(...))."
             )
             return
+        # In jlsd's own profiles, any λ₀ gives the same field. In another code's, it must be true.
+        if self.profile.norm.wavelength > REDDEST and self.profile.version is None:
+            self.warnings.append(
+                f"The normalising wavelength is taken as {self.profile.norm.wavelength:g} nm; "
+                "if that is in Å, ⟨Bz⟩ is ten times too small."
+            )
         for name, key in (("V", "bz"), ("N1", "n1_bz"), ("N2", "n2_bz")):
             if bins := self.channels.get(name):
                 value, error = moments.longitudinal_field(

@@ -181,6 +181,10 @@ class Mask:
             if isinstance(region, str):
                 check_choice("A named region", region, NAMED_REGIONS)
                 limits = convert_medium(NAMED_REGIONS[region], "air", self.medium)
+            elif not np.iterable(region) or len(region) != 2:
+                raise JlsdError(
+                    f"{region!r} is not a region; give a pair, like exclude((550, 552))."
+                )
             else:
                 limits = np.array([sorted(as_number(end, "A region", "nm") for end in region)])
             for start, stop in limits:

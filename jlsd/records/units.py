@@ -18,6 +18,9 @@ ZEEMAN_CONSTANT = 4.668644778304102e-12
 MJD_ZERO = 2400000.5
 """The Julian date at which modified Julian dates begin."""
 
+REDDEST = 3000.0
+"""nm. A stellar line said to lie beyond this is more likely to be in Å."""
+
 MEDIA = ("air", "vacuum", "unknown")
 
 # Air absorbs below this wavelength (nm), so by convention both scales are vacuum there.

@@ -96,12 +96,16 @@ def test_components(cli, options, names):
         ((*RUN, "--plot", "nowhere/p.png"), "folder that exists"),
         ((*RUN, "--plot", "p.doc"), ".png"),
         ((*RUN, "--model", "star.s"), "is also an input"),
+        ((*RUN, "--model", "far.mask"), "holds a mask, which a spectrum would replace"),
+        ((*RUN, "--exclude", "regions", "--model", "regions"), "is also an input"),
+        ((*RUN, "--exclude", "5050:506"), "mix nm and Å"),
     ],
 )
 def test_bad_input_gets_one_message_and_no_output(cli, arguments, message):
     Path("empty.s").touch()
     Path("binary.s").write_bytes(np.random.default_rng(0).bytes(4000))
-    jlsd.Mask([800.0, 801.0], 0.5, 1.0).write("far.mask")
+    jlsd.Mask(MASK.wavelength + 300, 0.5, 1.0).write("far.mask")
+    Path("regions").write_text("505 506\n")
     before = set(os.listdir())
     done = cli(*arguments, "-o", "out.lsd", status=2, env={**os.environ, "JAX_PLATFORMS": "cpu"})
     assert done.stderr.startswith("error: ")
@@ -159,3 +163,12 @@ def test_slow_imports_are_left_until_needed(arguments, absent):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_forgotten_output_name_costs_no_spectrum(cli):
+    star(1).write("other.s")
+    kept = Path("other.s").read_bytes()
+    assert "holds a spectrum" in cli(*RUN, "-o", "other.s", status=2).stderr
+    assert Path("other.s").read_bytes() == kept
+    for _ in range(2):
+        cli(*RUN, "--stokes", "I", "-o", "again.lsd")

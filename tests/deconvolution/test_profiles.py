@@ -75,9 +75,7 @@ def test_threads_share_the_sum_without_changing_it():
 
 
 def test_the_line_is_where_it_was_put_with_its_field():
-    result = jlsd.measure(
-        jlsd.deconvolve(star(snr=1e5, rv=17.3), MASK, velocity=GRID)
-    )
+    result = jlsd.measure(jlsd.deconvolve(star(snr=1e5, rv=17.3), MASK, velocity=GRID))
     assert result.rv == pytest.approx(17.3, abs=0.005)
     assert result.bz == pytest.approx(300, rel=0.01)
 

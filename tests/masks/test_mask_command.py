@@ -116,7 +116,7 @@ def test_editing_in_place_and_converting(cli, small):
 def test_refusals_leave_files_alone(cli, data, tmp_path, small):
     original = (data / "linelists/long-extract-stellar.vald").read_bytes()
     (tmp_path / "list.vald").write_bytes(original)
-    assert "is an input" in cli("mask", "list.vald", "-o", "list.vald", status=2).stderr
+    assert "is a VALD list" in cli("mask", "list.vald", "-o", "list.vald", status=2).stderr
     assert (tmp_path / "list.vald").read_bytes() == original
     done = cli("mask", small, "--medium", "vacuum", "-o", "out.mask", status=2)
     assert "--mask-medium" in done.stderr

@@ -85,7 +85,7 @@ def test_every_option_reaches_the_model(call):
         ("--mu 2", "0 to 1"),
         ("--resolution 3", "resolving power"),
         ("--pixel 1e-7", "larger --pixel"),
-        ("-o few.ecsv", "also the mask"),
+        ("-o few.ecsv", "also an input"),
         ("-o missing/a.s", "cannot be written"),
     ],
 )

@@ -10,7 +10,7 @@ from jlsd.formats.masks.medium import guess_medium
 from jlsd.formats.source import Source
 from jlsd.records import JlsdError, Mask
 from jlsd.records.mask import concatenate, switch_off
-from jlsd.records.units import Floats
+from jlsd.records.units import REDDEST, Floats
 
 WEIGHT = "weight_"
 """Followed by a Stokes parameter, the name of a column of own weights."""
@@ -62,7 +62,7 @@ def parse_unit(given: object) -> str:
 def guess_unit(wavelength: Floats) -> str:
     """The unit that puts most lines between 300 and 3000 nm."""
     middle = np.median(wavelength)
-    return "µm" if middle < 30 else "nm" if middle < 3000 else "Å"
+    return "µm" if middle < 30 else "nm" if middle < REDDEST else "Å"
 
 
 def in_nanometres(wavelength: Floats, unit: str) -> Floats:

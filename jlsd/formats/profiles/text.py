@@ -13,7 +13,7 @@ from jlsd.formats.text import TextTable, read_table
 from jlsd.records import Channel, JlsdError, Norm, Observation, Profile
 from jlsd.records.errors import MAX_UNKNOWNS
 from jlsd.records.observation import NULLS, POLARIZATIONS
-from jlsd.records.units import Floats
+from jlsd.records.units import REDDEST, Floats
 
 VERSION = 1
 
@@ -36,6 +36,7 @@ def _title(profile: Profile, polarizations: str) -> str:
     """specpolFlow rewrites all that follows "normalizing:" when it rescales, so that comes last."""
     tags: dict[str, Any] = {"stokes": polarizations, **asdict(profile.observation)}
     tags |= {key: profile.settings.get(key) for key in _SETTINGS}
+    tags |= {f"regularize_{name}": c.regularize or None for name, c in profile.channels.items()}
     tags["version"] = profile.version
     norm = profile.norm
     if norm and norm.second_order_lande != norm.lande * norm.lande:
@@ -83,7 +84,7 @@ def _norm(name: str, header: str, tags: dict[str, str], doubts: list[str]) -> No
         doubts.append(f"{name}: the normalisation in the header is unreadable and is not used.")
         return None
     depth, wavelength, lande = numbers
-    if wavelength > 3000:
+    if wavelength > REDDEST:
         doubts.append(
             f"{name}: the header's wl={wavelength:g} is taken as nm. If the mask was in Å, "
             f"change it to wl={wavelength / 10:g}."
@@ -149,7 +150,8 @@ def read(source: Source, stokes: str | None) -> Profile:
             continue
         if missing := np.count_nonzero(~np.isfinite(value) | ~np.isfinite(error)):
             doubts.append(f"{source.name}: {name} has no value or error in {missing:,} bins.")
-        channels[name] = Channel(value, error)
+        strength = tags.get(f"regularize_{name}")
+        channels[name] = Channel(value, error, regularize=_number(strength) if strength else None)
     if not stated and "V" in channels:
         notes.append("The file does not name its Stokes parameter, which is taken as V.")
     if not tags and not (np.abs(channels["I"].value - 1) < 0.5).any():

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ LAYOUTS = {
 }
 """Libre-ESpRIT's columns, by their number. Seven are star, star plus sky, sky, and errors."""
 
+_RATIO_UNIT = re.compile(r"%|\b(percent|pct|ppm)\b")
+_POWER_OF_TEN = re.compile(r"(?:10\*\*|10\^|1e|10)\(?(-\d\d?)\)?")
 _SKIP = ("", "-", "_", "skip")
 _EXAMPLE = "like --columns wavelength,I,-,sigma or --columns wavelength=1,I=2,sigma=4"
 
@@ -127,8 +129,19 @@ def _sigma(values: Floats, kind: str) -> Floats:
     return values if kind == "sigma" else values ** (0.5 if kind == "variance" else -0.5)
 
 
+def _as_fraction(column: Column) -> Column:
+    """A column whose unit or name says per cent or parts per million, in plain ratios."""
+    if power := _POWER_OF_TEN.fullmatch(column.unit or ""):
+        return replace(column, values=column.values * 10.0 ** int(power[1]))
+    if found := _RATIO_UNIT.search(f"{column.name} {column.unit or ''}".lower()):
+        return replace(column, values=column.values * (1e-6 if found[0] == "ppm" else 1e-2))
+    return column
+
+
 def assemble(kind: str, columns: Sequence[Column], roles: Roles) -> Draft:
     """The draft of a file in the format ``kind``."""
+    ratios = {k for k, meaning in roles.items() if meaning.role not in (WAVELENGTH, QUALITY)}
+    columns = [_as_fraction(c) if k in ratios else c for k, c in enumerate(columns)]
     chosen: dict[str, int] = {}
     for k in sorted(roles, key=lambda k: roles[k].rank):
         if roles[k].role != ERRORS:
