@@ -11,6 +11,7 @@ from jlsd.deconvolution import recipe as recipes
 from jlsd.deconvolution.devices import count_cores, find_devices, quiet_blas
 from jlsd.deconvolution.recipe import Recipe
 from jlsd.deconvolution.together import (
+    MOST_SHARED,
     MOST_STACKED,
     Profiles,
     SharedGrid,
@@ -18,10 +19,6 @@ from jlsd.deconvolution.together import (
     solve_as_stacks,
 )
 from jlsd.records import JlsdError, Spectrum
-
-# Spectra on a shared grid go in blocks of this many, fewer if their channels pass this size.
-_SHARED_BLOCK = 64
-_SHARED_BYTES = 2**28
 
 
 class Work(NamedTuple):
@@ -87,7 +84,7 @@ def run_locally(
 
     def full(blocks: list[_Block]) -> bool:
         spectra = sum(len(block.works) for block in blocks)
-        allowed = max(2 * threads, (len(devices) + 1) * _SHARED_BLOCK)
+        allowed = max(2 * threads, (len(devices) + 1) * MOST_SHARED)
         return len(blocks) > threads + 1 or spectra > allowed
 
     with ThreadPoolExecutor(threads, "jlsd") as pool:
@@ -145,9 +142,7 @@ def _blocks(loaded: Iterable[tuple[Work, Any]], share: bool, stacked: bool) -> I
 
 def _capacity(block: _Block, sharing: bool, stacked: bool) -> int:
     if block.grid:
-        spectrum = block.spectra[0]
-        fitting = _SHARED_BYTES // (8 * len(spectrum) * len(spectrum.channels))
-        return min(_SHARED_BLOCK, 1 << max(fitting.bit_length() - 1, 1))
+        return block.grid.block
     # A spectrum that might start a shared block waits for the next one.
     return MOST_STACKED if stacked else 1 + sharing
 

@@ -17,7 +17,9 @@ from jlsd.core._layout import (
     entries,
     narrowed,
     pick,
+    row,
     shared_bound,
+    with_row,
 )
 from jlsd.core._products import EXACT, join_shares, rows_of
 
@@ -97,54 +99,67 @@ def _by_pairs(
     sets, components, _ = weights.shape
     gaps, size, width = layout.bins - 1, layout.chunk, 2 * components
     first_turn, last_turn, part, parts = chunks
-
-    def row(table: Array, place: Array) -> Array:
-        return lax.dynamic_index_in_dim(table, place, 0, False, allow_negative_indices=False)
-
-    def blocks(earlier: Array, later: Array) -> Array:
-        return (earlier[:, :, None] * later[:, None]).reshape(-1, size)
+    members = {g: [k for k, own in enumerate(groups) if own == g] for g in dict.fromkeys(groups)}
 
     def add_chunk(turn: Array, state: tuple) -> tuple:
         index = part + turn * parts
         chunk = narrowed(layout, index)
         scale, values = chunk_of(layout, inverse_sigma, index), chunk_of(layout, y, index)
+        data = {g: jnp.stack([values[k] for k in own]) for g, own in members.items()}
 
         def add_line(place: Array, state: tuple) -> tuple:
-            pairs, singles, seen_gaps, seen_values = state
+            singles, line_gaps, line_values = state
             found = entries(chunk, place[None, None], weights.dtype)
-            gap = found.bin[0]
             scaled = pick(weights, found.line[0]) * scale[:, None]
             value = (scaled[:, :, None] * found.shares[:, 0]).reshape(sets, width, size)
-            seen_gaps = lax.dynamic_update_index_in_dim(seen_gaps, gap, place, 0)
-            seen_values = lax.dynamic_update_index_in_dim(seen_values, value, place, 0)
-            own = [blocks(value, value), *(value[g] * values[k] for k, g in enumerate(groups))]
-            singles = add_rows(singles, gap, jnp.concatenate(own).T)
+            line_gaps = with_row(line_gaps, found.bin[0], place)
+            line_values = with_row(line_values, value, place)
+            # Read back, or XLA works the geometry out again for every number that uses it.
+            gap, value = row(line_gaps, place), row(line_values, place)
+            singles = {
+                g: add_rows(total, gap, (data[g][:, None] * value[g]).reshape(-1, size).T)
+                for g, total in singles.items()
+            }
+            return singles, line_gaps, line_values
 
-            def add_pair(other: Array, pairs: Array) -> Array:
-                cell = _cell(row(seen_gaps, other), gap, gaps)
-                return add_rows(pairs, cell, blocks(row(seen_values, other), value).T)
+        count = shared_bound(chunk.count[0])
+        singles, *lines = lax.fori_loop(np.int32(0), count, add_line, state[1:])
+        return _add_pairs(state[0], count, gaps, *lines), singles, *lines
 
-            pairs = lax.fori_loop(np.int32(0), place, add_pair, pairs)
-            return pairs, singles, seen_gaps, seen_values
-
-        return lax.fori_loop(np.int32(0), shared_bound(chunk.count[0]), add_line, state)
-
-    block = sets * width * width
     pairs, singles, _, _ = lax.fori_loop(
         first_turn,
         last_turn,
         add_chunk,
         (
-            jnp.zeros((gaps * (gaps + 1) // 2, block), weights.dtype),
-            jnp.zeros((gaps, block + len(groups) * width), weights.dtype),
+            jnp.zeros((gaps * (gaps + 1) // 2, sets * width * width), weights.dtype),
+            {g: jnp.zeros((gaps, len(own) * width), weights.dtype) for g, own in members.items()},
             jnp.zeros((most, size), jnp.int32),
             jnp.zeros((most, sets, width, size), weights.dtype),
         ),
     )
-    # The first diagonal takes half of each line's product with itself: _unfold mirrors it.
-    a = _unfold(pairs.at[:gaps].add(singles[:, :block] / 2), sets, components, gaps)
-    b = join_shares(singles[:, block:].T.reshape(len(groups), components, 2, gaps))
-    return a, b.reshape(len(groups), components * layout.bins)
+    by_group = {
+        g: join_shares(sums.T.reshape(-1, components, 2, gaps)) for g, sums in singles.items()
+    }
+    b = jnp.array([by_group[g][members[g].index(k)] for k, g in enumerate(groups)], weights.dtype)
+    return _unfold(pairs, sets, components, gaps), b.reshape(len(groups), components * layout.bins)
+
+
+def _add_pairs(pairs: Array, count: Array, gaps: int, line_gaps: Array, values: Array) -> Array:
+    """Add every pair of a chunk's lines. Pairs equally far apart fall on nearby diagonals, so
+    taking them together keeps that part of the sum in the cache."""
+
+    def add_apart(apart: Array, pairs: Array) -> Array:
+        # _unfold mirrors the triangle, which would count a line with itself twice.
+        share = jnp.where(apart == 0, 0.5, 1).astype(values.dtype)
+
+        def add(place: Array, pairs: Array) -> Array:
+            blocks = row(values, place)[:, :, None] * (share * row(values, place + apart))[:, None]
+            cell = _cell(row(line_gaps, place), row(line_gaps, place + apart), gaps)
+            return add_rows(pairs, cell, blocks.reshape(-1, cell.size).T)
+
+        return lax.fori_loop(np.int32(0), count - apart, add, pairs)
+
+    return lax.fori_loop(np.int32(0), count, add_apart, pairs)
 
 
 def _cell(high: Array, low: Array, gaps: int) -> Array:
@@ -155,13 +170,16 @@ def _cell(high: Array, low: Array, gaps: int) -> Array:
 
 def _unfold(pairs: Array, sets: int, components: int, gaps: int) -> Array:
     """The symmetric matrices, from the triangle of 2 × 2 blocks."""
-    high, low = jnp.indices((gaps, gaps), dtype=jnp.int32)
-    square = pick(pairs.T, _cell(jnp.maximum(high, low), low, gaps))
-    square = jnp.where(high >= low, square, 0).reshape(sets, components, 2, components, 2, gaps, -1)
-    lower = join_shares(
-        join_shares(square.transpose(0, 1, 3, 2, 5, 4, 6)).transpose(0, 1, 2, 5, 3, 4)
-    )
-    half = lower.transpose(0, 1, 4, 2, 3).reshape(sets, components * (gaps + 1), -1)
+    blocks = pairs.reshape(-1, sets, components, 2, components, 2)
+    above, column = jnp.indices((gaps + 1, gaps + 1), dtype=jnp.int32)
+    half = jnp.zeros((gaps + 1, gaps + 1, sets, components, components), pairs.dtype)
+    for up, right in np.ndindex(2, 2):
+        high, low = above - up, column - right
+        inside = (low >= 0) & (low <= high) & (high < gaps)
+        cell = jnp.where(inside, _cell(high, low, gaps), 0)
+        corner = blocks.at[cell, :, :, up, :, right].get(mode="promise_in_bounds")
+        half += jnp.where(inside[..., None, None, None], corner, 0)
+    half = half.transpose(2, 3, 0, 4, 1).reshape(sets, components * (gaps + 1), -1)
     return half + half.mT
 
 

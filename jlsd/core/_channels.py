@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jlsd.core._assembly import assemble, scaled_rows
+from jlsd.core._assembly import assemble
 from jlsd.core._factor import back_substitute, factor
-from jlsd.core._layout import Layout, chunk_of, chunks_above
+from jlsd.core._layout import Layout
 from jlsd.core._products import EXACT, product, transposed_product
 
 Groups = tuple[int, ...]
@@ -47,12 +47,12 @@ def solve_sums(a: Array, b: Array, strength: Array | None, groups: Groups, bins:
     """Solve with each group's Λ. ``chi2`` still lacks the sum of (y/σ)²."""
     factors = [factor(a[k], bins, None if strength is None else strength[k]) for k in range(len(a))]
     root, covariance, freedom, ok = (jnp.stack(parts) for parts in zip(*factors, strict=True))
-    profile, chi2 = _substitute(a, root, b[:, None], groups)
+    profile, chi2 = substitute(a, root, b[:, None], groups)
     reached = jnp.diagonal(a, 0, 1, 2) > 0
     return Solution(profile[:, 0], chi2[:, 0], root, covariance, freedom, ok, reached)
 
 
-def _substitute(a: Array, root: Array, b: Array, groups: Groups) -> tuple[Array, Array]:
+def substitute(a: Array, root: Array, b: Array, groups: Groups) -> tuple[Array, Array]:
     """Z and zᵀ(Az − 2b) for b of shape (channels, spectra, unknowns)."""
     z = jnp.stack([back_substitute(root[group], b[k]) for k, group in enumerate(groups)])
     az = jnp.stack([jnp.matmul(z[k], a[group], precision=EXACT) for k, group in enumerate(groups)])
@@ -93,36 +93,6 @@ def solve_stacked(systems: System, strength: Array | None, groups: Groups) -> So
         return refine(system, found, b, a, groups)._replace(root=None)
 
     return jax.vmap(solve)(systems)
-
-
-@partial(jax.jit, static_argnames="groups")
-def solve_shared(
-    system: System, a: Array, root: Array, fluxes: Array, groups: Groups
-) -> tuple[Array, Array, Array, Array]:
-    """Solve for spectra that share a system's pixels and errors, and so its factors.
-
-    Args:
-        fluxes: (channels, spectra, rows). The first channel is I, with its continuum at 1.
-
-    Returns:
-        Z, (channels, spectra, unknowns); χ² and the sum of (y/σ)², (channels, spectra); and each
-        spectrum's least I.
-    """
-    layout, weights, inverse_sigma, _ = system
-
-    def add(index: Array, sums: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        rows = scaled_rows(layout, weights, inverse_sigma, index)
-        flux, scale = chunk_of(layout, fluxes, index), chunk_of(layout, inverse_sigma, index)
-        y = [(flux[k] if k else 1 - flux[k]) * scale[g] for k, g in enumerate(groups)]
-        b = [jnp.matmul(y[k], rows[g], precision=EXACT) for k, g in enumerate(groups)]
-        total = jnp.stack([jnp.sum(values**2, axis=-1) for values in y])
-        return sums[0] + jnp.stack(b), sums[1] + total, jnp.minimum(sums[2], flux[0].min(axis=-1))
-
-    zeros = jnp.zeros((*fluxes.shape[:2], a.shape[-1]), a.dtype)
-    start = (zeros, zeros[..., 0], zeros[0, :, 0] + 1)
-    b, total, least = lax.fori_loop(0, chunks_above(layout, 0), add, start)
-    profile, change = _substitute(a, root, b, groups)
-    return profile, total + change, total, least
 
 
 @jax.jit

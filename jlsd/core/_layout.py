@@ -17,7 +17,7 @@ from jlsd.records.units import LIGHT_SPEED, Floats
 State = TypeVar("State")
 
 # A CPU wants a chunk's work to stay in its cache. An accelerator wants few, large launches.
-_CPU_CHUNK = 512
+_CPU_CHUNK = 1024
 _ACCELERATOR_CHUNK = 16384
 _ACCELERATOR_SLAB = 64
 
@@ -135,22 +135,30 @@ def chunks_above(layout: Layout, count: int) -> Array | int:
     return shared_bound(jnp.sum(layout.count[:: layout.chunk] > count, dtype=jnp.int32))
 
 
-def chunk_of(layout: Layout, values: Array, index: Array) -> Array:
-    """One chunk of an array whose last axis runs over the layout's rows."""
-    start = index * layout.chunk
-    return lax.dynamic_slice_in_dim(values, start, layout.chunk, -1, allow_negative_indices=False)
+def chunk_of(layout: Layout, values: Array, index: Array, size: int | None = None) -> Array:
+    """One chunk, or one piece of another size, of an array whose last axis runs over the rows."""
+    size = size or layout.chunk
+    return lax.dynamic_slice_in_dim(values, index * size, size, -1, allow_negative_indices=False)
 
 
-def narrowed(layout: Layout, index: Array) -> Layout:
+def narrowed(layout: Layout, index: Array, size: int | None = None) -> Layout:
     """The layout of one chunk."""
-    rows = {"wavelength": layout.wavelength, "first": layout.first, "count": layout.count}
-    cut: dict[str, Any] = {name: chunk_of(layout, row, index) for name, row in rows.items()}
+    names = ("wavelength", "first", "count")
+    cut: dict[str, Any] = {n: chunk_of(layout, getattr(layout, n), index, size) for n in names}
     return replace(layout, **cut)
 
 
 def pick(values: Array, index: Array) -> Array:
     """``values[..., index]`` for indices known to be in range."""
     return values.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def row(table: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(table, index, 0, False, allow_negative_indices=False)
+
+
+def with_row(table: Array, values: Array, index: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(table, values, index, 0, allow_negative_indices=False)
 
 
 def add_rows(total: Array, index: Array, rows: Array) -> Array:
@@ -180,7 +188,9 @@ def entries(chunk: Layout, place: Array, dtype: DTypeLike) -> Entries:
     upper_share = position - lower
     if chunk.nearest:
         upper_share = jnp.round(upper_share)
-    shares = jnp.where(place < chunk.count, jnp.stack([1 - upper_share, upper_share]), 0)
+    # A choice, where stacking would keep XLA from vectorising whatever this is fused into.
+    shares = jnp.where(np.array([True, False])[:, None, None], 1 - upper_share, upper_share)
+    shares = jnp.where(place < chunk.count, shares, 0)
     return Entries(line, lower, shares.astype(dtype))
 
 

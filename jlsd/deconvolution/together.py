@@ -9,19 +9,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from jlsd.core._channels import System, solve_shared, solve_stacked
-from jlsd.core._layout import aligned_empty, padded, round_up, stack
-from jlsd.deconvolution.devices import computing_on
+from jlsd.core._channels import System, solve_stacked
+from jlsd.core._layout import aligned_empty, padded, stack
+from jlsd.core._shared import TILE, solve_shared
+from jlsd.deconvolution.devices import computing_on, quiet_blas
 from jlsd.deconvolution.problem import Problem, errors_of, same, usable
 from jlsd.deconvolution.recipe import Recipe
 from jlsd.deconvolution.report import Report, profiles_of
 from jlsd.deconvolution.solver import RESOLVED_CHI2, Solved, solve
 from jlsd.records import JlsdError, Profile, Spectrum
+from jlsd.records.units import Floats
 
 Profiles = dict[str, Profile]
 
 _STACK_BYTES = 2**30
 MOST_STACKED = 16
+# Spectra on a shared grid go in blocks of this many, or fewer if their channels pass this size.
+MOST_SHARED, _SHARED_BYTES = 64, 2**28
 
 
 def share_grid(first: Spectrum, second: Spectrum) -> bool:
@@ -40,7 +44,10 @@ class SharedGrid:
 
     def __init__(self, recipe: Recipe, first: Spectrum) -> None:
         self.recipe, self.first = recipe, first
-        self._lock = threading.Lock()
+        fitting = _SHARED_BYTES // (8 * len(first) * len(first.channels))
+        self.block = min(MOST_SHARED, 1 << max(fitting.bit_length() - 1, 3))
+        # Each thread keeps its array from block to block: fresh memory is slow to touch.
+        self._lock, self._scratch = threading.Lock(), threading.local()
         self._ready: tuple[Solved, Report] | None = None
         self._tried = False
 
@@ -60,25 +67,45 @@ class SharedGrid:
         if not (ready := self._factored(device)):
             return [None] * len(spectra)
         (problem, solution, _, a), report = ready
-        pixels, dropped = problem.coverage.pixels, problem.dropped
-        shape = (len(problem.channels), round_up(len(spectra), 8), problem.system.layout.rows)
-        fluxes = aligned_empty(shape, np.float64)
-        for name, block in zip(problem.channels, fluxes, strict=True):
-            for spectrum, row in zip(spectra, block, strict=False):
-                spectrum[name].take(pixels, out=row[: pixels.size], mode="clip")
-        fluxes[:, len(spectra) :] = fluxes[..., pixels.size :] = fluxes[..., dropped] = 1
+        y, total = self._arranged(problem, spectra)
         with computing_on(device):
-            found = solve_shared(problem.system, a, solution.root, fluxes, problem.groups)
-            values, chi2, total, least = jax.device_get(found)
-        sound = (least > 0) & np.isfinite(chi2).all(axis=0)
-        sound &= (chi2 >= RESOLVED_CHI2 * total).all(axis=0)
-        if dropped.size:
-            for k, spectrum in enumerate(spectra):
-                sound[k] &= not usable(spectrum, problem.channels, pixels[dropped]).any()
+            found = solve_shared(problem.system, a, solution.root, y, problem.groups)
+            values, change = jax.device_get(found)
+        chi2 = total + change
+        sound = (np.isfinite(chi2) & (chi2 >= RESOLVED_CHI2 * total)).all(axis=0)
         return [
             report(spectrum, values[:, k], chi2[:, k]) if sound[k] else None
             for k, spectrum in enumerate(spectra)
         ]
+
+    def _arranged(self, problem: Problem, spectra: list[Spectrum]) -> tuple[Floats, Floats]:
+        """Y/σ in tiles, and its sums of squares: NaN for a spectrum that drops other pixels."""
+        pixels, dropped, system = problem.coverage.pixels, problem.dropped, problem.system
+        # Two sizes of block, so that there are two compilations at most.
+        size = 8 if len(spectra) <= 8 else self.block
+        shape = (system.layout.rows // TILE, len(problem.channels), size, TILE)
+        y = getattr(self._scratch, "y", None)
+        if y is None or y.shape != shape:
+            y = self._scratch.y = aligned_empty(shape, np.float64)
+            y[:] = 0
+        tiles = np.zeros((-(-pixels.size // TILE), TILE))
+        values, total = tiles.ravel()[: pixels.size], np.zeros(shape[1:3])
+        with np.errstate(all="ignore"), quiet_blas:
+            for k, spectrum in enumerate(spectra):
+                for c, (name, group) in enumerate(
+                    zip(problem.channels, problem.groups, strict=True)
+                ):
+                    spectrum[name].take(pixels, out=values, mode="clip")
+                    values[dropped] = 1
+                    if name == "I":
+                        total[c, k] = 0 if values.min() > 0 else np.nan
+                        np.subtract(1, values, out=values)
+                    values *= system.inverse_sigma[group, : pixels.size]
+                    total[c, k] += values @ values
+                    y[: len(tiles), c, k] = tiles
+                if dropped.size and usable(spectrum, problem.channels, pixels[dropped]).any():
+                    total[:, k] = np.nan
+        return y, total
 
 
 def solve_as_stacks(recipe: Recipe, spectra: list[Spectrum], device: Any) -> list[Profiles | None]:
