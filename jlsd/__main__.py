@@ -1,4 +1,4 @@
-from jlsd.cli import main
+from jlsd.cli import launch
 
 if __name__ == "__main__":
-    main(prog_name="jlsd")
+    launch()

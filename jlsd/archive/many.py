@@ -32,7 +32,7 @@ def deconvolve_many(
     Args:
         spectra: Spectra or their files, of any lengths. Their arrays are not copied, so a
             generator must not reuse them.
-        jobs: The number of threads; by default one per core.
+        jobs: The number of threads; by default enough for every core.
         device: "cpu" or "gpu". Every local device of that kind is used.
         client: A ``distributed.Client``, to do the work on its workers.
         options: Those of ``deconvolve``. Give a step to put every profile on the same grid.

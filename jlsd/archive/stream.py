@@ -79,7 +79,8 @@ def run_locally(
             changes the last digits of a result according to its neighbours.
     """
     devices = find_devices(device)
-    threads = jobs or max(count_cores(), len(devices))
+    # A thread waits whenever it hands work to JAX, so one extra keeps the cores busy.
+    threads = jobs or max(count_cores(), len(devices)) + 1
     stacked = recipes.is_accelerator(devices[0])
 
     def full(blocks: list[_Block]) -> bool:

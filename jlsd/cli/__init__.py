@@ -1,5 +1,8 @@
 """The ``jlsd`` command. Each subcommand is a module here that defines ``command``."""
 
+import atexit
+import gc
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -8,7 +11,6 @@ from typing import Any
 import click
 
 from jlsd._version import __version__
-from jlsd.records import JlsdError, JlsdWarning
 
 _COMMANDS = ("demo", "run", "batch", "measure", "mask", "synth", "plot", "export-zdi", "info")
 
@@ -25,6 +27,8 @@ class _Commands(click.Group):
         return import_module(f"jlsd.cli.{cmd_name.replace('-', '_')}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        from jlsd.records import JlsdError, JlsdWarning
+
         with warnings.catch_warnings():
             warnings.simplefilter("default", JlsdWarning)
             warnings.showwarning = _show_warning
@@ -46,3 +50,12 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.version_option(__version__, prog_name="jlsd")
 def main() -> None:
     """Least-squares deconvolution of stellar spectra."""
+
+
+def launch() -> None:
+    """``main`` in a process of its own, tuned before NumPy loads to start and end sooner."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that all live to the end, so collecting among them is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main(prog_name="jlsd")

@@ -1,5 +1,6 @@
 """``jlsd batch``: many spectra into one folder."""
 
+import gc
 import signal
 import sys
 from collections.abc import Iterable
@@ -38,7 +39,7 @@ def _progress(items: list[Any]) -> Iterable[Any]:
     help="Of profiles [fits].",
 )
 @click.option("--plot", "pictures", is_flag=True, help="Also draw each profile.")
-@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Threads [one per core].")
+@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Threads [for all cores].")
 @click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
 @method.method_options
 def command(**options: Any) -> None:
@@ -71,6 +72,9 @@ def command(**options: Any) -> None:
     from jlsd.archive.batch import process
     from jlsd.archive.cluster import connect
 
+    # A long run does need its garbage collected, but not among what has been imported.
+    gc.freeze()
+    gc.set_threshold(2000)
     # A cluster's time limit ends a job with SIGTERM; finish as tidily as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

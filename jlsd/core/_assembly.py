@@ -170,16 +170,17 @@ def _cell(high: Array, low: Array, gaps: int) -> Array:
 
 def _unfold(pairs: Array, sets: int, components: int, gaps: int) -> Array:
     """The symmetric matrices, from the triangle of 2 × 2 blocks."""
+    # The inverse of _cell.
+    cell, bins, top = jnp.arange(len(pairs), dtype=jnp.int32), gaps + 1, 2 * gaps + 1
+    distance = ((top - jnp.sqrt(top**2 - 8.0 * cell.astype(jnp.float64))) / 2).astype(jnp.int32)
+    low = cell - _cell(distance, jnp.int32(0), gaps)
     blocks = pairs.reshape(-1, sets, components, 2, components, 2)
-    above, column = jnp.indices((gaps + 1, gaps + 1), dtype=jnp.int32)
-    half = jnp.zeros((gaps + 1, gaps + 1, sets, components, components), pairs.dtype)
+    half = jnp.zeros((bins * bins, sets, components, components), pairs.dtype)
     for up, right in np.ndindex(2, 2):
-        high, low = above - up, column - right
-        inside = (low >= 0) & (low <= high) & (high < gaps)
-        cell = jnp.where(inside, _cell(high, low, gaps), 0)
-        corner = blocks.at[cell, :, :, up, :, right].get(mode="promise_in_bounds")
-        half += jnp.where(inside[..., None, None, None], corner, 0)
-    half = half.transpose(2, 3, 0, 4, 1).reshape(sets, components * (gaps + 1), -1)
+        place = (low + distance + up) * bins + low + right
+        half = add_rows(half, place, blocks[:, :, :, up, :, right])
+    half = half.reshape(bins, bins, *half.shape[1:]).transpose(2, 3, 0, 4, 1)
+    half = half.reshape(sets, components * bins, -1)
     return half + half.mT
 
 

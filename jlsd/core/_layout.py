@@ -86,8 +86,11 @@ def lay_out(
 ) -> Layout:
     rows = round_up(coverage.pixels.size, _ACCELERATOR_CHUNK if accelerator else 4096)
     even = np.linspace(velocity[0], velocity[-1], velocity.size)
+    arranged, size = aligned_empty((rows,), np.float64), coverage.pixels.size
+    coverage.gather(wavelength, arranged[:size])
+    arranged[size:] = sorted_lines[0]
     return Layout(
-        wavelength=padded(wavelength.take(coverage.pixels), rows, sorted_lines[0]),
+        wavelength=arranged,
         first=padded(np.repeat(coverage.first.astype(np.int32), coverage.length), rows),
         count=padded(np.repeat(coverage.count.astype(np.int32), coverage.length), rows),
         line_wavelength=padded(sorted_lines, round_up(sorted_lines.size, 4096), sorted_lines[-1]),

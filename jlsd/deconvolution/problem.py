@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jlsd.core._channels import Groups, System
 from jlsd.core._coverage import Coverage, Integers, cover, window_sums
 from jlsd.core._layout import aligned_empty, lay_out
+from jlsd.deconvolution.devices import quiet_blas
 from jlsd.deconvolution.lines import Lines
 from jlsd.deconvolution.settings import Settings, bins_of, pixel_size
 from jlsd.deconvolution.weights import Means, divisor, mean_parameters, norm_from
@@ -100,7 +101,7 @@ def pose(spectrum: Spectrum, lines: Lines, settings: Settings, accelerator: bool
     empty = [name for name in channels[1:] if not _has_data(spectrum[name], coverage.pixels)]
     channels = tuple(name for name in channels if not {name, owners[name]} & {*empty})
     groups, leaders = _group(spectrum, channels, owners)
-    inverse_sigma, y, dropped = _arrange(spectrum, channels, groups, coverage.pixels, layout.rows)
+    inverse_sigma, y, dropped = _arrange(spectrum, channels, groups, coverage, layout.rows)
     if dropped.size == coverage.pixels.size:
         raise failure(
             spectrum,
@@ -109,7 +110,7 @@ def pose(spectrum: Spectrum, lines: Lines, settings: Settings, accelerator: bool
         )
 
     group_stokes = tuple(owners[name] for name in leaders)
-    precision = _line_precision(coverage, inverse_sigma[0], lines.wavelength.size)
+    precision = _line_precision(coverage, inverse_sigma[0], dropped, lines.wavelength.size)
     weights = np.zeros((len(leaders), len(lines.components), layout.line_wavelength.size))
     norms, means = _weigh(weights, lines, group_stokes, precision, settings)
     arrays = (array.astype(settings.precision, copy=False) for array in (weights, inverse_sigma, y))
@@ -171,38 +172,42 @@ def _group(
 
 
 def _arrange(
-    spectrum: Spectrum, channels: tuple[str, ...], groups: Groups, pixels: Integers, rows: int
+    spectrum: Spectrum, channels: tuple[str, ...], groups: Groups, coverage: Coverage, rows: int
 ) -> tuple[Floats, Floats, Integers]:
     """1/σ by group, Y/σ by channel, and the rows that are dropped from all of them."""
-    size, sigma = pixels.size, errors_of(spectrum)
+    pixels, size, sigma = coverage.pixels, coverage.pixels.size, errors_of(spectrum)
     inverse_sigma = aligned_empty((max(groups) + 1, rows), np.float64)
     y = aligned_empty((len(channels), rows), np.float64)
     inverse_sigma[:, size:] = y[:, size:] = 0
     sound = True
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), quiet_blas:
         for k, (name, group) in enumerate(zip(channels, groups, strict=True)):
             scale, values = inverse_sigma[group, :size], y[k, :size]
-            if k and sigma[name] is sigma["I"]:
+            if group not in groups[:k] and k and sigma[name] is sigma["I"]:
                 scale[:] = inverse_sigma[0, :size]
-            else:
-                np.reciprocal(sigma[name].take(pixels, out=scale, mode="clip"), out=scale)
+            elif group not in groups[:k]:
+                np.reciprocal(coverage.gather(sigma[name], scale), out=scale)
                 sound &= bool(scale.min() > 0 and scale.max() < 1e150)
-            spectrum[name].take(pixels, out=values, mode="clip")
+            coverage.gather(spectrum[name], values)
             if name == "I":
                 sound &= bool(values.min() > 0)
                 np.subtract(1, values, out=values)
             values *= scale
-        sound &= bool(np.isfinite(np.einsum("kr,kr->", y, y)))
+            sound &= bool(np.isfinite(values @ values))
     dropped = pixels[:0] if sound else np.flatnonzero(~usable(spectrum, channels, pixels))
     inverse_sigma[:, dropped] = y[:, dropped] = 0
     return inverse_sigma, y, dropped
 
 
-def _line_precision(coverage: Coverage, inverse_sigma: Floats, lines: int) -> Floats:
+def _line_precision(
+    coverage: Coverage, inverse_sigma: Floats, dropped: Integers, lines: int
+) -> Floats:
     """The mean of 1/σ² over the pixels in use in each line's window; 0 if there are none."""
     scale = inverse_sigma[: coverage.pixels.size]
-    count = window_sums(coverage, scale > 0, lines)
-    total = window_sums(coverage, scale**2, lines)
+    starts = np.cumsum(coverage.length) - coverage.length
+    lost = np.bincount(starts.searchsorted(dropped, "right") - 1, minlength=starts.size)
+    count = window_sums(coverage, coverage.length - lost, lines)
+    total = window_sums(coverage, np.add.reduceat(scale**2, starts), lines)
     # A running sum can round the total of a very noisy window to nothing.
     return np.where(count > 0.5, np.maximum(total, 1e-300) / np.maximum(count, 1), 0)
 

@@ -100,7 +100,7 @@ def correlation(problem: Problem, device: Any, threads: int = 1) -> Solved:
 def _solve_once(problem: Problem, device: Any, threads: int) -> Solved:
     system, groups = problem.system, problem.groups
     a, b = sums(problem, device, threads)
-    total = np.einsum("kr,kr->k", system.y, system.y, dtype=np.float64)
+    total = np.array([y @ y for y in system.y.astype(float, copy=False)])
     strength = _strengths(problem, a, b, total)
     given = strength.astype(a.dtype) if strength.any() else None
     solution = jax.device_get(solve_sums(a, b, given, groups, problem.velocity.size))

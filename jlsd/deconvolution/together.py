@@ -95,7 +95,7 @@ class SharedGrid:
                 for c, (name, group) in enumerate(
                     zip(problem.channels, problem.groups, strict=True)
                 ):
-                    spectrum[name].take(pixels, out=values, mode="clip")
+                    problem.coverage.gather(spectrum[name], values)
                     values[dropped] = 1
                     if name == "I":
                         total[c, k] = 0 if values.min() > 0 else np.nan

@@ -23,7 +23,7 @@ _MAX_DIGITS, _MAX_POWER = 15, 22
 _POWERS = np.array([float(sign * 10**k) for sign in (1, -1) for k in range(_MAX_POWER + 1)])
 # A tile of rows is transposed within the first-level cache. A block is long enough that the time
 # goes to NumPy's loops, which release the GIL, and not to calling them.
-_TILE, _BLOCK = 256, 32768
+_TILE, _BLOCK = 256, 131072
 
 
 @dataclass(frozen=True)
