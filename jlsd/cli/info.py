@@ -127,8 +127,9 @@ def _series(series: "Series") -> Facts:
 
 
 def _local_table(
-    *, profiles: dict[str, Floats], norm: Norm | None, settings: Facts, **axes: Floats
+    *, profiles: dict[str, Floats], norm: Norm | None, settings: Facts, **parts: Any
 ) -> Facts:
+    axes = {name: parts[name] for name in ("velocity", "field", "inclination", "mu")}
     return {
         "channels": list(profiles),
         **{name: _span(values) for name, values in axes.items()},

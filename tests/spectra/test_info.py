@@ -67,7 +67,8 @@ def test_our_own_files(tmp_path):
         record.write(tmp_path / name)
     axes = dict.fromkeys(("velocity", "field", "inclination", "mu"), np.arange(2.0))
     profiles = {"I": np.ones((2, 2, 2, 2))}
-    write_local_table(tmp_path / "g.fits", profiles=profiles, norm=None, settings={}, **axes)
+    facts = {"radial_velocity": 0.0, "response": None, "norm": None, "settings": {}}
+    write_local_table(tmp_path / "g.fits", profiles=profiles, **facts, **axes)
     paths = sorted(tmp_path.iterdir())
     kinds = [facts["kind"] for facts in info(*paths, "--json")]
     assert kinds == [*["mask"] * 3, "profile", "profile", "series", "local table"]
