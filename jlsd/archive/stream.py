@@ -11,7 +11,6 @@ from jlsd.deconvolution import recipe as recipes
 from jlsd.deconvolution.devices import count_cores, find_devices, quiet_blas
 from jlsd.deconvolution.recipe import Recipe
 from jlsd.deconvolution.together import (
-    MOST_SHARED,
     MOST_STACKED,
     Profiles,
     SharedGrid,
@@ -84,11 +83,10 @@ def run_locally(
     stacked = recipes.is_accelerator(devices[0])
 
     def full(blocks: list[_Block]) -> bool:
-        spectra = sum(len(block.works) for block in blocks)
-        allowed = max(2 * threads, (len(devices) + 1) * MOST_SHARED)
-        return len(blocks) > threads + 1 or spectra > allowed
+        # An accelerator has room for the block that it is solving and the next.
+        return len(blocks) > (2 * len(devices) if stacked else threads)
 
-    with ThreadPoolExecutor(threads, "jlsd") as pool:
+    with quiet_blas(), ThreadPoolExecutor(threads, "jlsd") as pool:
         loading = in_order(lambda w: pool.submit(_load, w), works, lambda w: len(w) > threads + 1)
         loaded = ((work, future.result()) for work, future in loading)
         turns = cycle(devices)
@@ -103,7 +101,7 @@ def run_locally(
 
 def _load(work: Work) -> Spectrum | Exception:
     try:
-        with quiet_blas:
+        with quiet_blas():
             return work.recipe.prepare(work.load())
     except Exception as error:
         return error
@@ -160,7 +158,7 @@ def _solve(block: _Block, stacked: bool) -> list[Any]:
     results = []
     for work, spectrum, profiles in zip(block.works, spectra, found, strict=True):
         try:
-            with quiet_blas:
+            with quiet_blas():
                 results.append(work.finish(profiles or recipe.run(spectrum, device)))
         except Exception as error:
             results.append(error)

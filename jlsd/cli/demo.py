@@ -27,7 +27,7 @@ def command(plot: str, save: bool, device: str | None, as_json: bool) -> None:
     canvas.picture_format(plot)
     where = describe(start_jax(device))
     mask = simulate_mask(3000)
-    spectrum = simulate_star(mask, bz=_TRUTH["bz"], rv=_TRUTH["rv"], contrast=0.2)
+    spectrum = simulate_star(mask, bz=_TRUTH["bz"], rv=_TRUTH["rv"], contrast=0.2, snr=800)
     profile = deconvolve(spectrum, mask, velocity=(-80, 100, 1.8), device=device)
     result = measure(profile)
     canvas.save(plot_profile(profile, result), plot)

@@ -1,29 +1,15 @@
 """Options shared by the commands that read and measure profile files."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from jlsd.cli.options import option_group
 from jlsd.cli.output import print_notes
 from jlsd.records import JlsdError, Norm, Profile
 
 if TYPE_CHECKING:
     from jlsd.series import Series
-
-Command = Callable[..., Any]
-
-
-def option_group(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    """One decorator that adds the options in the order given."""
-
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
 
 window_option = click.option(
     "--window", nargs=2, type=float, metavar="A B", help="The line's limits, km/s [found from I]."

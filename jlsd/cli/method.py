@@ -9,7 +9,8 @@ from typing import Any
 import click
 import numpy as np
 
-from jlsd.cli.measure_options import measuring_options, option_group
+from jlsd.cli.measure_options import measuring_options
+from jlsd.cli.options import option_group
 from jlsd.cli.output import json_option
 from jlsd.cli.reading import READING_KEYS, reading_options
 from jlsd.cli.runtime import device_option

@@ -1,16 +1,13 @@
 """The options that say what a spectrum file holds, for every command that reads one."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import click
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+from jlsd.cli.options import option_group
 
 READING_KEYS = ("columns", "wavelength_unit", "medium", "stokes", "blaze")
 """The keywords that :func:`reading_options` adds, which are those of ``load_spectrum``."""
 
-_OPTIONS = (
+reading_options = option_group(
     click.option(
         "--columns",
         metavar="ROLES",
@@ -33,9 +30,3 @@ _OPTIONS = (
     ),
     click.option("--blaze", type=click.Path(), help="The blaze file of an e2ds spectrum."),
 )
-
-
-def reading_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command

@@ -1,19 +1,18 @@
 """The options that read a mask and choose its lines, for every command that takes one."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 import numpy as np
 
+from jlsd.cli.options import option_group
 from jlsd.records import JlsdError, Mask
 from jlsd.records.atoms import atomic_number, matches_species
 from jlsd.records.regions import NAMED_REGIONS
 from jlsd.records.units import MEDIA, REDDEST
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 _RANGES = ("depth", "wavelength", "lande")
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -51,10 +50,9 @@ SELECTION_KEYS = tuple(_OPTIONS)
 """The keywords that ``selection_options`` gives a command and that ``load_selected`` takes."""
 
 
-def selection_options(command: Command) -> Command:
-    for key, settings in reversed(_OPTIONS.items()):
-        command = click.option(f"--{key.replace('_', '-')}", **settings)(command)
-    return command
+selection_options = option_group(
+    *(click.option(f"--{key.replace('_', '-')}", **settings) for key, settings in _OPTIONS.items())
+)
 
 
 def _names(lists: Iterable[str] | None) -> list[str]:

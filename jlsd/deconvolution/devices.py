@@ -1,10 +1,9 @@
 """Which devices and cores are there to compute on."""
 
 import os
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from typing import Any
 
 import jax
@@ -30,44 +29,27 @@ def find_devices(kind: str | None = None) -> list[Any]:
         ) from None
 
 
-class _QuietBlas:
-    """Holds BLAS to one thread while any thread is inside.
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (JAX's CPU backend calls this copy of LAPACK)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def quiet_blas() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread. With OpenBLAS that is for the process, and set by the first in.
 
     Its own threads gain nothing on matrices this small, and go on spinning after each call, which
     takes the cores from the assembly.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._inside = threading.Lock(), 0
-        self._limiter: Any = None
-
-    @cached_property
-    def _libraries(self) -> Any:
-        import scipy.linalg  # noqa: F401  (JAX's CPU backend calls this copy of LAPACK)
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController().select(user_api="blas")
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._inside:
-                self._limiter = self._libraries.limit(limits=1)
-            self._inside += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if not self._inside:
-                self._limiter.restore_original_limits()
-
-
-quiet_blas = _QuietBlas()
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @contextmanager
 def computing_on(device: Any) -> Iterator[None]:
     """Float64 and a device for this thread alone, leaving JAX's global settings as they are."""
-    with jax.enable_x64(), jax.default_device(device), quiet_blas:
+    with jax.enable_x64(), jax.default_device(device), quiet_blas():
         yield
 
 

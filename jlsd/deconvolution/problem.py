@@ -180,7 +180,7 @@ def _arrange(
     y = aligned_empty((len(channels), rows), np.float64)
     inverse_sigma[:, size:] = y[:, size:] = 0
     sound = True
-    with np.errstate(all="ignore"), quiet_blas:
+    with np.errstate(all="ignore"), quiet_blas():
         for k, (name, group) in enumerate(zip(channels, groups, strict=True)):
             scale, values = inverse_sigma[group, :size], y[k, :size]
             if group not in groups[:k] and k and sigma[name] is sigma["I"]:

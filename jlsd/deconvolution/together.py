@@ -12,7 +12,7 @@ import numpy as np
 from jlsd.core._channels import System, solve_stacked
 from jlsd.core._layout import aligned_empty, padded, stack
 from jlsd.core._shared import TILE, solve_shared
-from jlsd.deconvolution.devices import computing_on, quiet_blas
+from jlsd.deconvolution.devices import computing_on
 from jlsd.deconvolution.problem import Problem, errors_of, same, usable
 from jlsd.deconvolution.recipe import Recipe
 from jlsd.deconvolution.report import Report, profiles_of
@@ -25,7 +25,7 @@ Profiles = dict[str, Profile]
 _STACK_BYTES = 2**30
 MOST_STACKED = 16
 # Spectra on a shared grid go in blocks of this many, or fewer if their channels pass this size.
-MOST_SHARED, _SHARED_BYTES = 64, 2**28
+_MOST_SHARED, _SHARED_BYTES = 64, 2**28
 
 
 def share_grid(first: Spectrum, second: Spectrum) -> bool:
@@ -45,9 +45,9 @@ class SharedGrid:
     def __init__(self, recipe: Recipe, first: Spectrum) -> None:
         self.recipe, self.first = recipe, first
         fitting = _SHARED_BYTES // (8 * len(first) * len(first.channels))
-        self.block = min(MOST_SHARED, 1 << max(fitting.bit_length() - 1, 3))
-        # Each thread keeps its array from block to block: fresh memory is slow to touch.
-        self._lock, self._scratch = threading.Lock(), threading.local()
+        self.block = min(_MOST_SHARED, 1 << max(fitting.bit_length() - 1, 3))
+        self._lock = threading.Lock()
+        self._spare: list[Floats] = []  # kept from block to block: fresh memory is slow to touch
         self._ready: tuple[Solved, Report] | None = None
         self._tried = False
 
@@ -67,10 +67,19 @@ class SharedGrid:
         if not (ready := self._factored(device)):
             return [None] * len(spectra)
         (problem, solution, _, a), report = ready
-        y, total = self._arranged(problem, spectra)
+        # Two sizes of block, so that there are two compilations at most.
+        size = 8 if len(spectra) <= 8 else self.block
+        shape = (problem.system.layout.rows // TILE, len(problem.channels), size, TILE)
+        with self._lock:
+            y = self._spare.pop() if self._spare else None
+        if y is None or y.shape != shape:
+            y = aligned_empty(shape, np.float64)
+            y[:] = 0
         with computing_on(device):
+            total = _arrange(problem, spectra, y)
             found = solve_shared(problem.system, a, solution.root, y, problem.groups)
             values, change = jax.device_get(found)
+        self._spare.append(y)
         chi2 = total + change
         sound = (np.isfinite(chi2) & (chi2 >= RESOLVED_CHI2 * total)).all(axis=0)
         return [
@@ -78,34 +87,26 @@ class SharedGrid:
             for k, spectrum in enumerate(spectra)
         ]
 
-    def _arranged(self, problem: Problem, spectra: list[Spectrum]) -> tuple[Floats, Floats]:
-        """Y/σ in tiles, and its sums of squares: NaN for a spectrum that drops other pixels."""
-        pixels, dropped, system = problem.coverage.pixels, problem.dropped, problem.system
-        # Two sizes of block, so that there are two compilations at most.
-        size = 8 if len(spectra) <= 8 else self.block
-        shape = (system.layout.rows // TILE, len(problem.channels), size, TILE)
-        y = getattr(self._scratch, "y", None)
-        if y is None or y.shape != shape:
-            y = self._scratch.y = aligned_empty(shape, np.float64)
-            y[:] = 0
-        tiles = np.zeros((-(-pixels.size // TILE), TILE))
-        values, total = tiles.ravel()[: pixels.size], np.zeros(shape[1:3])
-        with np.errstate(all="ignore"), quiet_blas:
-            for k, spectrum in enumerate(spectra):
-                for c, (name, group) in enumerate(
-                    zip(problem.channels, problem.groups, strict=True)
-                ):
-                    problem.coverage.gather(spectrum[name], values)
-                    values[dropped] = 1
-                    if name == "I":
-                        total[c, k] = 0 if values.min() > 0 else np.nan
-                        np.subtract(1, values, out=values)
-                    values *= system.inverse_sigma[group, : pixels.size]
-                    total[c, k] += values @ values
-                    y[: len(tiles), c, k] = tiles
-                if dropped.size and usable(spectrum, problem.channels, pixels[dropped]).any():
-                    total[:, k] = np.nan
-        return y, total
+
+def _arrange(problem: Problem, spectra: list[Spectrum], y: Floats) -> Floats:
+    """Put Y/σ in tiles, and return its sums of squares: NaN if a spectrum drops other pixels."""
+    pixels, dropped = problem.coverage.pixels, problem.dropped
+    tiles = np.zeros((-(-pixels.size // TILE), TILE))
+    values, total = tiles.ravel()[: pixels.size], np.zeros(y.shape[1:3])
+    with np.errstate(all="ignore"):
+        for k, spectrum in enumerate(spectra):
+            for c, name in enumerate(problem.channels):
+                problem.coverage.gather(spectrum[name], values)
+                values[dropped] = 1
+                if name == "I":
+                    total[c, k] = 0 if values.min() > 0 else np.nan
+                    np.subtract(1, values, out=values)
+                values *= problem.system.inverse_sigma[problem.groups[c], : pixels.size]
+                total[c, k] += values @ values
+                y[: len(tiles), c, k] = tiles
+            if dropped.size and usable(spectrum, problem.channels, pixels[dropped]).any():
+                total[:, k] = np.nan
+    return total
 
 
 def solve_as_stacks(recipe: Recipe, spectra: list[Spectrum], device: Any) -> list[Profiles | None]:

@@ -7,6 +7,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+import threadpoolctl
 
 import jlsd
 from jlsd.core._channels import solve_stacked
@@ -123,3 +124,19 @@ assert len(used) == 4, used
 """
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_blas_has_one_thread_during_the_work_and_its_own_number_after(monkeypatch):
+    def threads():
+        return {
+            i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"
+        }
+
+    seen, original = set(), solver.sums
+    monkeypatch.setattr(solver, "sums", lambda *given: seen.update(threads()) or original(*given))
+    jlsd.deconvolve(star(), MASK, velocity=GRID)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        for _ in range(3):
+            list(jlsd.deconvolve_many(map(own_star, range(8)), MASK, velocity=GRID, jobs=3))
+            assert threads() == {2}
+    assert seen == {1}
