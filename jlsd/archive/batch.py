@@ -1,5 +1,6 @@
 """Deconvolve many files into a folder, carrying on from whatever is finished there."""
 
+import ctypes
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
@@ -21,6 +22,8 @@ from jlsd.records import JlsdError, Mask
 from jlsd.records.errors import announce
 
 FilePath = str | os.PathLike[str]
+
+_TRIM_EVERY = 50
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,8 @@ def process(
                         computed += 1
                         doubted += any(row["warnings"] for row in result.rows)
                     _store(item, result, request, journal)
+                    if computed % _TRIM_EVERY == 0:
+                        _return_free_memory()
         except BaseException:
             with suppress(JlsdError):
                 summarise(False)
@@ -118,6 +123,12 @@ def process(
     if doubted:
         warn(f"The summary's warnings column has something to say of {doubted:,} of these spectra.")
     return BatchResult(folder / SUMMARY_NAME, computed, len(items) - len(pending), failed)
+
+
+def _return_free_memory() -> None:
+    """glibc keeps freed arrays in each thread's heap, so a long run's memory would creep up."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _reason(error: Exception) -> str:
