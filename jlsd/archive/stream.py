@@ -35,7 +35,6 @@ class _Block:
     works: list[Work] = field(default_factory=list)
     spectra: list[Any] = field(default_factory=list)
     grid: SharedGrid | None = None
-    device: Any = None
 
 
 def in_order(
@@ -92,8 +91,7 @@ def run_locally(
         turns = cycle(devices)
 
         def submit(block: _Block) -> Any:
-            block.device = next(turns)
-            return pool.submit(_solve, block, stacked)
+            return pool.submit(_solve, block, next(turns), stacked)
 
         for _, future in in_order(submit, _blocks(loaded, share, stacked), full):
             yield from future.result()
@@ -146,8 +144,8 @@ def _capacity(block: _Block, sharing: bool, stacked: bool) -> int:
     return MOST_STACKED if stacked else 1 + sharing
 
 
-def _solve(block: _Block, stacked: bool) -> list[Any]:
-    recipe, spectra, device = block.works[0].recipe, block.spectra, block.device
+def _solve(block: _Block, device: Any, stacked: bool) -> list[Any]:
+    recipe, spectra = block.works[0].recipe, block.spectra
     if isinstance(spectra[0], Exception):
         return spectra
     found: list[Profiles | None] = [None] * len(spectra)

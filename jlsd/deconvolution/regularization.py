@@ -1,4 +1,4 @@
-"""The choice of Λ by generalised cross-validation."""
+"""The Tikhonov matrix, and the choice of Λ by generalised cross-validation."""
 
 import numpy as np
 
@@ -9,13 +9,18 @@ from jlsd.records.units import Floats
 _CANDIDATES = np.logspace(-6, 2, 161)
 
 
+def roughness_matrix(bins: int) -> Floats:
+    """R of one component, (bins, bins)."""
+    steps = np.diff(np.eye(bins), axis=0)
+    return steps.T @ steps
+
+
 def cross_validated(a: Floats, b: Floats, total: float, pixels: int, bins: int) -> float:
     """The Λ that minimises χ²/(pixels − trace((A + ΛR)⁻¹A))². ``total`` is the sum of (y/σ)²."""
     from scipy.linalg import LinAlgError, eigh
 
     unit = float(np.trace(a)) / len(a)
-    steps = np.diff(np.eye(bins), axis=0)
-    roughness = np.kron(np.eye(len(a) // bins), steps.T @ steps)
+    roughness = np.kron(np.eye(len(a) // bins), roughness_matrix(bins))
     try:
         # In this basis A and R are both diagonal, even where A alone is singular.
         share, basis = eigh(a, a + unit * roughness)

@@ -15,6 +15,7 @@ from jlsd.core._layout import Layout
 from jlsd.core._products import transposed_product
 from jlsd.deconvolution.devices import count_cores, find_devices
 from jlsd.deconvolution.recipe import ONLY, Recipe
+from jlsd.deconvolution.regularization import roughness_matrix
 from jlsd.deconvolution.report import profiles_of
 from jlsd.deconvolution.settings import Settings
 from jlsd.deconvolution.single import fresh_warnings
@@ -75,14 +76,9 @@ def _projection(solved: Solved) -> tuple[Floats, Projection]:
     return solved.problem.spectrum.wavelength[pixels], projection
 
 
-def _roughness(bins: int) -> Floats:
-    slopes = np.diff(np.eye(bins), axis=0)
-    return slopes.T @ slopes
-
-
 def _matrix(solved: Solved, group: int) -> Floats:
     """A + ΛR."""
-    return solved.a[group] + solved.strength[group] * _roughness(solved.a.shape[-1])
+    return solved.a[group] + solved.strength[group] * roughness_matrix(solved.a.shape[-1])
 
 
 class LsdOperator:
@@ -175,7 +171,7 @@ class LsdOperator:
         recipe = Recipe({ONLY: self._mask}, replace(settings, **changes, clip=None))
         wide, response = _solve(recipe, spectrum), {}
         for name, k in _groups(wide).items():
-            penalty = narrow.strength[_groups(narrow)[name]] * _roughness(narrow.a.shape[-1])
+            penalty = narrow.strength[_groups(narrow)[name]] * roughness_matrix(narrow.a.shape[-1])
             response[name] = np.linalg.solve(wide.a[k][own, own] + penalty, _matrix(wide, k)[own])
         return *_projection(wide), response
 
