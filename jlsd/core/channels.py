@@ -57,11 +57,17 @@ def assemble_share(
 
 @partial(jax.jit, static_argnames=("groups", "bins", "single"))
 def solve_channels(
-    a: Array, b: Array, regularize: Array | None, groups: Groups, bins: int, single: bool
+    a: Array,
+    b: Array,
+    regularize: Array | None,
+    groups: Groups,
+    bins: int,
+    single: bool,
+    threads: Array | int = 1,
 ) -> Solution[Array]:
     """Solve with each group's Λ. ``chi2`` still lacks the sum of (y/σ)²."""
     factors = [
-        factor(a[k], bins, None if regularize is None else regularize[k], single)
+        factor(a[k], bins, None if regularize is None else regularize[k], single, threads)
         for k in range(len(a))
     ]
     inverse_factor, covariance, freedom, ok = (

@@ -1,5 +1,6 @@
 """The regularised normal matrix: its Cholesky factor, inverse and health."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jlsd.core import native
 from jlsd.core.products import EXACT
 
 
@@ -30,18 +32,21 @@ def regularized(a: Array, bins: int, regularize: Array) -> Array:
     return a + roughness(identity.reshape(len(a), -1, bins), regularize).reshape(a.shape)
 
 
-def factor(a: Array, bins: int, regularize: Array | None, single: bool = False) -> Factored:
+def factor(
+    a: Array, bins: int, regularize: Array | None, single: bool = False, threads: Array | int = 1
+) -> Factored:
     """Factor A + ΛR.
 
     Args:
         regularize: Λ, () or (components,); None spares its work.
         single: Whether A was summed in float32, whatever its type is now.
+        threads: For the native library. They change no digit.
     """
     matrix = a if regularize is None else regularized(a, bins, regularize)
-    inverse_factor, inverse = _invert(matrix)
+    inverse_factor, inverse = _invert(matrix, threads)
     # Rounding can let a singular matrix through with a tiny pivot. This product is how much
     # the other unknowns inflate the variance of each, and is the factor on its rounding error.
-    inflation = jnp.diagonal(matrix) * jnp.sum(inverse_factor**2, axis=0)
+    inflation = jnp.diagonal(matrix) * jnp.diagonal(inverse)
     ok = jnp.all(inflation * jnp.finfo(jnp.float32 if single else a.dtype).eps < 1e-4)
     if regularize is None:
         return Factored(inverse_factor, inverse, jnp.asarray(len(a), a.dtype), ok)
@@ -75,13 +80,15 @@ def _inverses(matrix: Array, panels: int) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def _invert(matrix: Array) -> tuple[Array, Array]:
+def _invert(matrix: Array, threads: Array | int) -> tuple[Array, Array]:
     """L⁻¹, which has no derivative, and the inverse."""
     # On a CPU, jaxlib's batched LAPACK calls wait on the thread pool that runs them, and hang if
     # they fill it (seen in 0.10.2). So there a batch is factored one matrix after another.
     panels = min(1 + len(matrix) // 128, 4)
-    in_turn = jax.custom_batching.sequential_vmap(partial(_inverses, panels=panels))
-    return lax.platform_dependent(matrix, cpu=in_turn, default=partial(_inverses, panels=1))
+    on_cpu: Callable = jax.custom_batching.sequential_vmap(partial(_inverses, panels=panels))
+    if native.can_invert(matrix):
+        on_cpu = partial(native.invert, threads=threads)
+    return lax.platform_dependent(matrix, cpu=on_cpu, default=partial(_inverses, panels=1))
 
 
 @_invert.defjvp

@@ -14,7 +14,9 @@ from jlsd.core.layout import Buffer, Groups, Layout, System
 from jlsd.native.library import forced, load
 from jlsd.records import Fatal, Message
 
-_TARGETS = ("jlsd_assemble", "jlsd_project", "jlsd_multiply")
+_TARGETS = ("jlsd_assemble", "jlsd_project", "jlsd_multiply", "jlsd_invert")
+# A larger matrix is read from memory faster by LAPACK's blocks than by the library's panels.
+_LARGEST_INVERTED = 3000
 
 
 class Kernel(NamedTuple):
@@ -88,6 +90,19 @@ def multiply(system: System, z: Array, groups: Groups) -> Array:
     more = z.astype(jnp.float64)
     (model,) = _call("jlsd_multiply", shapes, system, groups, more)
     return model.astype(system.weights.dtype)
+
+
+def can_invert(matrix: Array) -> bool:
+    fits = matrix.dtype == jnp.float64 and len(matrix) <= _LARGEST_INVERTED
+    return fits and cpu_kernel().name == "native"
+
+
+def invert(matrix: Array, threads: Array | int) -> tuple[Array, Array]:
+    """L⁻¹ and the inverse of a matrix LLᵀ. They are not finite unless it is positive definite."""
+    results = [jax.ShapeDtypeStruct(matrix.shape, matrix.dtype)] * 2
+    call = jax.ffi.ffi_call("jlsd_invert", results, vmap_method="sequential")
+    inverse_factor, inverse = call(matrix, jnp.int32(threads))
+    return inverse_factor, inverse
 
 
 def _call(

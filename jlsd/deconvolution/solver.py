@@ -21,6 +21,7 @@ RESOLVED_CHI2 = 1e-7
 
 # Each thread folds an accumulator of its own, which costs as much as this many pairs per bin².
 _PAIRS_PER_THREAD = 12
+_UNKNOWNS_PER_THREAD = 300  # with fewer, a factorisation ends before another thread has begun
 
 
 _NOTABLE_CHANGE = 0.01  # clipping is warned of if it changes the area of the line by this share
@@ -137,7 +138,8 @@ def _solve_with(problem: Problem, device: Device, threads: int, single: bool) ->
     (a, b), total = normal_equations(problem, device, threads, single), sums_of_squares(problem)
     regularize = _regularization(problem, a, b, total)
     given = regularize if regularize.any() else None
-    found = channels.solve_channels(a, b, given, groups, problem.velocity.size, single)
+    shared_by = np.int32(min(threads, 1 + problem.size[0] // _UNKNOWNS_PER_THREAD))
+    found = channels.solve_channels(a, b, given, groups, problem.velocity.size, single, shared_by)
     if single:
         found = channels.refine(system, found, given, groups)
     matrices = {"covariance": found.covariance, "inverse_factor": found.inverse_factor}

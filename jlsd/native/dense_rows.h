@@ -13,11 +13,15 @@ namespace jlsd {
 
 class DenseRows {
  public:
-  DenseRows(const System& system, const Schedule& schedule, const double* y, int columns)
+  // It takes every `parts`-th set of rows, from set `part` on.
+  DenseRows(const System& system, const Schedule& schedule, const double* y, int part, int parts)
       : system_(system),
         schedule_(schedule),
         y_(y),
-        columns_(schedule.dense.empty() ? 0 : columns),
+        part_(part),
+        parts_(parts),
+        sums_(system),
+        columns_(sums_.columns()),
         rows_(size_t{kRows} * columns_ * system.groups),
         marks_(columns_),
         share_(schedule.most_lines),
@@ -25,18 +29,20 @@ class DenseRows {
         lower_(schedule.most_lines),
         upper_(schedule.most_lines) {}
 
-  // Add every `parts`-th set of rows, from set `part` on.
+  void add_to(double* a, double* b) const { sums_.add_to(a, b); }
+
   template <int Lanes>
-  JLSD_INLINE void add(size_t part, size_t parts, Sums& sums) {
+  JLSD_INLINE void run() {
+    sums_.clear();
     const size_t total = schedule_.dense.size();
-    for (size_t start = part * kRows; start < total; start += parts * kRows) {
+    for (size_t start = part_ * kRows; start < total; start += parts_ * kRows) {
       const int size = static_cast<int>(std::min<size_t>(kRows, total - start));
       std::fill_n(rows_.data(), size_t{kRows} * columns_ * system_.groups, 0.0);
       std::fill_n(marks_.data(), columns_, 0);
       for (int p = 0; p < size; ++p) write_row<Lanes>(p, schedule_.dense[start + p]);
       // A gap's mark serves both of its bins.
       for (int u = system_.unknowns() - 1; u > 0; --u) marks_[u] |= marks_[u - 1];
-      multiply<Lanes>(&schedule_.dense[start], size, sums);
+      multiply<Lanes>(&schedule_.dense[start], size);
     }
   }
 
@@ -63,8 +69,8 @@ class DenseRows {
     int32_t* __restrict upper = upper_.data();
     const double* __restrict share = share_.data();
     uint64_t* __restrict marks = marks_.data();
-    locate<false>(geometry, geometry.wavelength + row, geometry.line_wavelength + first, count, gap,
-                  share_.data());
+    locate(geometry, geometry.wavelength[row], geometry.line_wavelength + first, count, gap,
+           share_.data());
     for (int64_t component = 0; component < system_.components; ++component) {
       const auto origin = static_cast<int32_t>(component * geometry.bins);
       for (int k = 0; k < count; ++k) {
@@ -111,7 +117,7 @@ class DenseRows {
   }
 
   template <int Lanes>
-  JLSD_INLINE void multiply(const int32_t* rows, int size, Sums& sums) {
+  JLSD_INLINE void multiply(const int32_t* rows, int size) {
     constexpr int width = kVectors * Lanes;
     const int unknowns = system_.unknowns();
     for (int64_t group = 0; group < system_.groups; ++group) {
@@ -121,7 +127,7 @@ class DenseRows {
         for (int u = 0; u < std::min(column + width, unknowns); ++u) {
           if (!marks_[u]) continue;
           add_marked<Lanes, width>(marks_[u], own + place<Lanes>(u), block, unknowns - column,
-                                   sums.a(group, u) + column);
+                                   sums_.a(group, u) + column);
         }
       }
     }
@@ -131,7 +137,7 @@ class DenseRows {
       const double* own = rows_of(system_.group_of[channel]);
       for (int column = 0; column < unknowns; column += width) {
         add_marked<Lanes, 1>(~uint64_t{0} >> (kRows - size), data, own + place<Lanes>(column),
-                             unknowns - column, sums.b(channel) + column);
+                             unknowns - column, sums_.b(channel) + column);
       }
     }
   }
@@ -139,6 +145,8 @@ class DenseRows {
   const System& system_;
   const Schedule& schedule_;
   const double* y_;
+  const size_t part_, parts_;
+  Sums sums_;
   const int columns_;
   Buffer<double> rows_;
   Buffer<uint64_t> marks_;

@@ -102,6 +102,18 @@ ffi::Error multiply_call(Doubles wavelength, Integers first, Integers count, Dou
   });
 }
 
+ffi::Error invert_call(Doubles matrix, Integers threads, Result inverse_factor, Result inverse) {
+  return guarded([&] {
+    const int64_t size = shaped("matrix", matrix, {kAny, kAny})[0];
+    shaped("matrix", matrix, {size, size});
+    shaped("threads", threads, {});
+    shaped("inverse_factor", *inverse_factor, {size, size});
+    shaped("inverse", *inverse, {size, size});
+    invert(matrix.typed_data(), size, *threads.typed_data(), best_instructions(),
+           inverse_factor->typed_data(), inverse->typed_data());
+  });
+}
+
 // The arguments of system_of.
 auto bind_system() {
   return ffi::Ffi::Bind()
@@ -140,6 +152,17 @@ JLSD_EXPORT XLA_FFI_Error* jlsd_project(XLA_FFI_CallFrame* frame) {
 
 JLSD_EXPORT XLA_FFI_Error* jlsd_multiply(XLA_FFI_CallFrame* frame) {
   static auto* handler = bind_system().Arg<Doubles>().Ret<Doubles>().To(multiply_call).release();
+  return handler->Call(frame);
+}
+
+JLSD_EXPORT XLA_FFI_Error* jlsd_invert(XLA_FFI_CallFrame* frame) {
+  static auto* handler = ffi::Ffi::Bind()
+                             .Arg<Doubles>()
+                             .Arg<Integers>()
+                             .Ret<Doubles>()
+                             .Ret<Doubles>()
+                             .To(invert_call)
+                             .release();
   return handler->Call(frame);
 }
 

@@ -44,9 +44,14 @@ struct System {
 void check(const System& system);
 
 // A, (groups, unknowns, unknowns), and b, (channels, unknowns), for y of (channels, rows).
-// The last digits depend on the number of threads, but not on their timing.
+// The last digits may depend on the number of threads, but not on their timing.
 void assemble(const System& system, const double* y, int threads, Instructions instructions,
               double* a, double* b);
+
+// For a symmetric matrix LLᵀ of (size, size): L⁻¹ and the inverse, which are not finite unless it
+// is positive definite.
+void invert(const double* matrix, int64_t size, int threads, Instructions instructions,
+            double* inverse_factor, double* inverse);
 
 // S·M·z, (channels, rows), for z of (channels, unknowns).
 void multiply(const System& system, const double* z, Instructions instructions, double* model);

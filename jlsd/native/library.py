@@ -11,7 +11,7 @@ import numpy as np
 
 from jlsd.records import Fatal
 
-INTERFACE = 3
+INTERFACE = 4
 """kInterface of exports.h. A checkout's library can be older than its Python."""
 
 REBUILD = "install jlsd again, with a C++17 compiler at hand"

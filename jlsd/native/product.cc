@@ -31,8 +31,8 @@ struct Product {
       }
       for (int64_t row = 0; row < geometry.rows; ++row) {
         const int32_t first = geometry.first[row], count = counts[row];
-        locate<false>(geometry, geometry.wavelength + row, geometry.line_wavelength + first, count,
-                      gap.data(), share.data());
+        locate(geometry, geometry.wavelength[row], geometry.line_wavelength + first, count,
+               gap.data(), share.data());
         Four total = {};
         for (int64_t component = 0; component < system.components; ++component) {
           const double* w[4];

@@ -38,9 +38,9 @@ class Projection {
       int64_t size = 0;
       for (; end < std::min(geometry_.rows, top + kTileRows); ++end) {
         if (size + geometry_.count[end] > room_) break;
-        locate<false>(geometry_, geometry_.wavelength + end,
-                      geometry_.line_wavelength + geometry_.first[end], geometry_.count[end],
-                      &gap_[size], &share_[size]);
+        locate(geometry_, geometry_.wavelength[end],
+               geometry_.line_wavelength + geometry_.first[end], geometry_.count[end], &gap_[size],
+               &share_[size]);
         size += geometry_.count[end];
       }
       if (size == 0) continue;

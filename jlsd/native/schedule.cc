@@ -1,55 +1,89 @@
 #include "schedule.h"
 
 #include <algorithm>
-#include <numeric>
+#include <cmath>
 #include <stdexcept>
 #include <tuple>
+
+#include "locate.h"
 
 namespace jlsd {
 namespace {
 
 // Beyond this, the place of a cell would not fit 32 bits.
 constexpr int64_t kMostUnknowns = 16000;
-// A tile's entries should stay in the second-level cache, yet give each pair of lines a long run.
-constexpr int64_t kTileEntries = 8192;
-constexpr int kFewestPixels = 32;
-// Every pair of a tile's lines is tested for pixels in common.
-constexpr int kSpareLines = 128;
-
-// Neighbouring rows that see the same lines.
-struct Stretch {
-  int32_t first, end, row, length;
-};
+// In bins: how far past the outer ones rounding may put a line.
+constexpr double kRounding = 1e-6;
 
 void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
 // k lines cost k²/2 scattered pairs, or k × unknowns multiplications in registers.
-int most_sparse_lines(const System& system) { return std::max(12, system.unknowns() / 6); }
+int most_sparse_lines(const System& system) { return std::max(12, system.unknowns() / 5); }
 
-void add_to_tiles(const Stretch& stretch, Schedule& schedule) {
-  const int64_t count = stretch.end - stretch.first;
-  for (int32_t done = 0; done < stretch.length;) {
-    Tile* tile = schedule.tiles.empty() ? nullptr : &schedule.tiles.back();
-    const bool full = tile && tile->entries >= kTileEntries && tile->pixels >= kFewestPixels;
-    if (!tile || full || stretch.end < tile->end_line ||
-        stretch.first > tile->first_line + kSpareLines) {
-      const auto start = static_cast<int32_t>(schedule.sparse.size());
-      tile = &schedule.tiles.emplace_back(Tile{start, 0, stretch.first, stretch.end, 0});
-    }
-    const int64_t room = std::max<int64_t>((kTileEntries - tile->entries) / count, kFewestPixels);
-    const auto taken = static_cast<int32_t>(std::min<int64_t>(stretch.length - done, room));
-    schedule.sparse.resize(schedule.sparse.size() + taken);
-    std::iota(schedule.sparse.end() - taken, schedule.sparse.end(), stretch.row + done);
-    tile->pixels += taken;
-    tile->entries += taken * count;
-    tile->end_line = stretch.end;
-    done += taken;
+// Whether two lines keep nearly the same distance in bins, and positions have digits to spare.
+bool suits_pairs(const Geometry& geometry) {
+  const Axis axis(geometry);
+  return geometry.uniform && !geometry.nearest && axis.light < 1e12 &&
+         std::abs(axis.rest) < axis.light / 2;
+}
+
+// The pairs are scattered with no further check, so this guards the memory too.
+bool falls_among_bins(const Geometry& geometry, const Axis& axis, const Stretch& stretch) {
+  const double bluest = geometry.line_wavelength[stretch.first];
+  const double reddest = geometry.line_wavelength[stretch.end - 1];
+  const double top = geometry.bins - 1 + kRounding;
+  bool inside = bluest > 0;
+  for (int32_t row = stretch.row; row < stretch.row + stretch.length; ++row) {
+    const double pixel = geometry.wavelength[row];
+    inside &= axis.position(pixel, bluest) < top;
+    inside &= axis.position(pixel, reddest) > -kRounding;
   }
+  return inside;
+}
+
+std::vector<Stretch> find_stretches(const Geometry& geometry) {
+  const auto rows = static_cast<int32_t>(geometry.rows);
+  std::vector<Stretch> stretches;
+  for (int32_t row = 0, end = 0; row < rows; row = end) {
+    const int32_t first = geometry.first[row], count = geometry.count[row];
+    while (end < rows && geometry.first[end] == first && geometry.count[end] == count) ++end;
+    if (count > 0) stretches.push_back({first, first + count, row, end - row});
+  }
+  std::sort(stretches.begin(), stretches.end(), [](const Stretch& a, const Stretch& b) {
+    return std::tie(a.first, a.end, a.row) < std::tie(b.first, b.end, b.row);
+  });
+  return stretches;
+}
+
+// The stretches' first and last lines both ascend, so each line reaches one run of them.
+std::vector<Window> find_windows(const Geometry& geometry, const std::vector<Stretch>& sparse) {
+  std::vector<Window> windows;
+  int32_t pixel = 0, next_line = 0;
+  size_t closed = 0;
+  for (const Stretch& stretch : sparse) {
+    while (closed < windows.size() && windows[closed].line < stretch.first) {
+      windows[closed++].end = pixel;
+    }
+    for (int32_t line = std::max(next_line, stretch.first); line < stretch.end; ++line) {
+      windows.push_back({geometry.line_wavelength[line], line, pixel, pixel});
+    }
+    next_line = stretch.end;
+    pixel += stretch.length;
+  }
+  while (closed < windows.size()) windows[closed++].end = pixel;
+  return windows;
 }
 
 }  // namespace
+
+Axis::Axis(const Geometry& geometry) {
+  const double* grid = geometry.velocity;
+  const double density = (geometry.bins - 1) / (grid[geometry.bins - 1] - grid[0]);
+  light = kLightSpeed * density;
+  rest = -grid[0] * density;
+}
 
 void check(const System& system) {
   const Geometry& geometry = system.geometry;
@@ -82,26 +116,22 @@ void check(const System& system) {
 
 Schedule make_schedule(const System& system) {
   const Geometry& geometry = system.geometry;
-  const auto rows = static_cast<int32_t>(geometry.rows);
+  const Axis axis(geometry);
+  const bool by_pairs = suits_pairs(geometry);
   Schedule schedule;
-  std::vector<Stretch> stretches;
-  size_t sparse_rows = 0;
-  for (int32_t row = 0, end = 0; row < rows; row = end) {
-    const int32_t first = geometry.first[row], count = geometry.count[row];
-    while (end < rows && geometry.first[end] == first && geometry.count[end] == count) ++end;
-    if (count > most_sparse_lines(system)) {
-      for (int32_t each = row; each < end; ++each) schedule.dense.push_back(each);
+  for (const Stretch& stretch : find_stretches(geometry)) {
+    const int32_t count = stretch.end - stretch.first;
+    const bool is_dense = count > most_sparse_lines(system);
+    const bool ascends = schedule.sparse.empty() || stretch.end >= schedule.sparse.back().end;
+    if (by_pairs && !is_dense && ascends && falls_among_bins(geometry, axis, stretch)) {
+      schedule.sparse.push_back(stretch);
+    } else {
+      std::vector<int32_t>& rows = is_dense ? schedule.dense : schedule.uneven;
+      for (int32_t k = 0; k < stretch.length; ++k) rows.push_back(stretch.row + k);
       schedule.most_lines = std::max(schedule.most_lines, count);
-    } else if (count > 0) {
-      stretches.push_back({first, first + count, row, end - row});
-      sparse_rows += end - row;
     }
   }
-  std::sort(stretches.begin(), stretches.end(), [](const Stretch& a, const Stretch& b) {
-    return std::tie(a.first, a.end, a.row) < std::tie(b.first, b.end, b.row);
-  });
-  schedule.sparse.reserve(sparse_rows);
-  for (const Stretch& stretch : stretches) add_to_tiles(stretch, schedule);
+  schedule.windows = find_windows(geometry, schedule.sparse);
   return schedule;
 }
 

@@ -1,4 +1,4 @@
-// One thread's share of A and b.
+// One thread's sums of A and b over dense rows.
 #pragma once
 
 #include <algorithm>
@@ -33,6 +33,20 @@ class Sums {
       }
     }
     for (int64_t k = 0; k < channels_; ++k) std::fill_n(b(k), columns_, 0.0);
+  }
+
+  // Add to b, and to an A that will have its transpose added.
+  void add_to(double* all_a, double* all_b) const {
+    for (int64_t group = 0; group < groups_; ++group) {
+      for (int row = 0; row < unknowns_; ++row, all_a += unknowns_) {
+        const double* own = a(group, row);
+        all_a[row] += own[row] / 2;
+        for (int column = row + 1; column < unknowns_; ++column) all_a[column] += own[column];
+      }
+    }
+    for (int64_t channel = 0; channel < channels_; ++channel, all_b += unknowns_) {
+      for (int bin = 0; bin < unknowns_; ++bin) all_b[bin] += b(channel)[bin];
+    }
   }
 
  private:

@@ -34,21 +34,31 @@ JLSD_INLINE const Unaligned<Lanes>& vector_at(const double* place) {
 }
 
 using Four = VectorOf<4>::type;
-using Eight = VectorOf<8>::type;
 
-// Call add(k, place(k)) for each k. Places are read ahead of the stores, which the processor would
-// otherwise have to wait on, in case they changed one.
-template <class Place, class Add>
-JLSD_INLINE void scatter(int64_t size, Place place, Add add) {
-  constexpr int kAhead = 4;
-  int64_t k = 0;
-  for (; k + kAhead <= size; k += kAhead) {
-    int64_t places[kAhead];
-    for (int n = 0; n < kAhead; ++n) places[n] = place(k + n);
-    for (int n = 0; n < kAhead; ++n) add(k + n, places[n]);
-  }
-  for (; k < size; ++k) add(k, place(k));
+// Lanes of two vectors, numbered from 0 to 7.
+template <int... Picks>
+JLSD_INLINE Four shuffle(Four one, Four other) {
+#if defined(__clang__)
+  return __builtin_shufflevector(one, other, Picks...);
+#else
+  typedef int64_t Lanes __attribute__((vector_size(32)));
+  return __builtin_shuffle(one, other, Lanes{Picks...});
+#endif
 }
+
+JLSD_INLINE void transpose(Four (&rows)[4]) {
+  const Four even = shuffle<0, 4, 2, 6>(rows[0], rows[1]),
+             odd = shuffle<1, 5, 3, 7>(rows[0], rows[1]);
+  const Four next_even = shuffle<0, 4, 2, 6>(rows[2], rows[3]);
+  const Four next_odd = shuffle<1, 5, 3, 7>(rows[2], rows[3]);
+  rows[0] = shuffle<0, 1, 4, 5>(even, next_even);
+  rows[1] = shuffle<0, 1, 4, 5>(odd, next_odd);
+  rows[2] = shuffle<2, 3, 6, 7>(even, next_even);
+  rows[3] = shuffle<2, 3, 6, 7>(odd, next_odd);
+}
+
+// 1.5 × 2⁵². A sum with it is a whole number, which its last bits hold.
+constexpr double kWhole = 6755399441055744.0;
 
 #if defined(__x86_64__)
 template <class Work>

@@ -246,10 +246,11 @@ def test_batches_never_reach_lapack_whole_on_a_cpu():
     plan = core.plan(np.linspace(499.9, 500.1, 400), [500.0], np.linspace(-20, 20, 9))
 
     def spread(sigma):
-        fit = core.solve(plan, np.ones(1), np.ones(400), sigma)
+        fit = core.solve(plan, np.ones(1, "f4"), np.ones(400, "f4"), sigma)
         return fit.covariance.sum() + fit.profile.sum()
 
-    text = jax.jit(jax.vmap(jax.grad(spread))).lower(np.ones((7, 400))).as_text()
+    # In float32, both kernels use LAPACK.
+    text = jax.jit(jax.vmap(jax.grad(spread))).lower(np.ones((7, 400), "f4")).as_text()
     calls = [line for line in text.splitlines() if "@lapack" in line]
     assert calls
     assert not any("7x9x" in line for line in calls)

@@ -73,14 +73,19 @@ struct Case {
   Case() {
     const int bins = 2 + upto(upto(1) ? 4 : 70), groups = 1 + upto(2), components = 1 + upto(2);
     const bool uniform = upto(2);
-    velocity = drawn(bins, -60, 60, true);
-    for (int k = 0; uniform && k < bins; ++k) velocity[k] = -40 + 100.0 * k / (bins - 1);
-    const double span = upto(1) ? 0.5 : 6;
+    // Over a wide range of velocity, the distance of two lines changes by several bins.
+    const double wide = upto(2) ? 1 : 1000, span = wide * (upto(1) ? 0.5 : 6);
+    velocity = drawn(bins, -60 * wide, 60 * wide, true);
+    for (int k = 0; uniform && k < bins; ++k) velocity[k] = wide * (-40 + 100.0 * k / (bins - 1));
     lines = drawn(upto(3) ? upto(300) : upto(2), 500, 500 + span, true);
     if (lines.size() > 5) lines[2] = lines[3];
     for (int order = upto(3); order > 0; --order) {
       const double start = between(499.9, 500 + span / 2), step = between(0, span / 500);
       for (int k = upto(500); k > 0; --k) wavelength.push_back(start + k * step);
+    }
+    // Pixels on a window's edges, to the last digit.
+    for (size_t k = 0; k < lines.size(); k += 3) {
+      wavelength.push_back(lines[k] * (1 + (k % 2 ? velocity[0] : velocity.back()) / kC));
     }
     if (!upto(4)) std::shuffle(wavelength.begin(), wavelength.end(), generator);
     wavelength.shrink_to_fit();
@@ -97,6 +102,7 @@ struct Case {
     weights = drawn(groups * components * lines.size(), -1, 2);
     inverse_sigma = drawn(groups * rows, -0.2, 3);
     for (double& value : inverse_sigma) value = std::max(value, 0.0);
+    if (groups > 1 && upto(1)) std::copy_n(inverse_sigma.data(), rows, inverse_sigma.data() + rows);
     group_of.resize(upto(5));
     for (int32_t& group : group_of) group = upto(groups - 1);
     const Geometry geometry = {wavelength.data(), first.data(), count.data(), int64_t(rows),
@@ -190,6 +196,30 @@ void kernels() {
   expect(false, "an index out of range was taken");
 }
 
+void inversion() {
+  const int n = 1 + upto(upto(1) ? 12 : 80);
+  const Doubles root = drawn(n * n, -1, 1);
+  Doubles matrix(n * n), identity(n * n), by_inverse(n * n), by_factor(n * n);
+  Doubles factor(n * n, NAN), inverse(n * n, NAN);
+  const auto for_each = [n](auto add) {
+    for (int k = 0; k < n * n * n; ++k) add(k / n / n, k / n % n, k % n);
+  };
+  for (int i = 0; i < n; ++i) matrix[i * n + i] = identity[i * n + i] = 1;
+  for_each([&](int i, int j, int k) { matrix[i * n + j] += root[i * n + k] * root[j * n + k]; });
+  invert(matrix.data(), n, upto(4), in_use, factor.data(), inverse.data());
+  for_each([&](int i, int j, int k) {
+    by_inverse[i * n + j] += matrix[i * n + k] * inverse[k * n + j];
+    by_factor[i * n + j] += factor[k * n + i] * factor[k * n + j];
+    expect(j <= i || factor[i * n + j] == 0, "the factor's upper triangle");
+  });
+  expect_close(by_inverse, identity, "the inverse");
+  expect_close(by_factor, inverse, "the inverse factor");
+
+  matrix[upto(n - 1) * (n + 1)] = -upto(1);
+  invert(matrix.data(), n, upto(4), in_use, factor.data(), inverse.data());
+  expect(!std::isfinite(inverse.back()), "a matrix that is not positive definite");
+}
+
 void arrays() {
   const int size = upto(300), taps = 1 + upto(40), knots = 1 + upto(20);
   const Doubles values = drawn(size + taps - 1, -1, 1), kernel = drawn(taps, -1, 1);
@@ -273,6 +303,7 @@ int main(int, char** arguments) {
     for (seed = 0; seed < std::stoi(arguments[1]); ++seed) {
       generator.seed(seed);
       kernels();
+      inversion();
       arrays();
       text();
     }

@@ -50,15 +50,29 @@ def system(
     shift=st.sampled_from([0, 0, 0, 0.9, 300]),
     bins=st.sampled_from([("linear", 0), ("nearest", 0), ("linear", 1)]),
     threads=st.integers(1, 5),
+    one_sigma=st.booleans(),
 )
-def test_random_geometries(seed, components, arrangement, span, shift, bins, threads):
+def test_random_geometries(seed, components, arrangement, span, shift, bins, threads, one_sigma):
     velocity = 30 * np.sinh(VELOCITY / 20) if bins[1] else VELOCITY
     with jax.enable_x64():
         arrays = system(seed, components, arrangement, span, shift, velocity, interpolation=bins[0])
+        if one_sigma:
+            arrays[2][1] = arrays[2][0]
         for found, expected in zip(
             natively(*arrays, threads=threads), by_xla(*arrays), strict=True
         ):
             close(found, expected, 1e-12)
+
+
+def test_threads_change_no_digit(x64):
+    arrays = system(1, components=2, span=6.0, velocity=np.linspace(-150, 150, 200))
+    one, several = (natively(*arrays, threads=threads) for threads in (1, 4))
+    np.testing.assert_equal(jax.device_get(one), jax.device_get(several))
+    matrix = one[0][0] + one[0][0].max() * np.eye(400)
+    one, several = (jax.device_get(compiled.invert(matrix, threads)) for threads in (1, 4))
+    np.testing.assert_equal(one, several)
+    close(one[0], np.linalg.inv(np.linalg.cholesky(matrix)), 1e-13)
+    close(one[1], np.linalg.inv(matrix), 1e-13)
 
 
 def test_gradients(x64):
