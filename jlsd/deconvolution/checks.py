@@ -7,6 +7,7 @@ from jlsd.deconvolution.problem import Problem
 from jlsd.deconvolution.solver import Solved, unreached
 from jlsd.masks.similarity import similarity_warnings
 from jlsd.masks.weights import field_warnings
+from jlsd.native.arrays import outside
 from jlsd.preparation.prepare import STRONG_EMISSION
 from jlsd.records import Log, option
 
@@ -73,8 +74,8 @@ def _check_grid(log: Log, solved: Solved) -> None:
 
 
 def _check_emission(log: Log, problem: Problem) -> None:
-    scale, depth = problem.system.inverse_sigma[0], problem.system.y[0]
-    bright = np.flatnonzero(depth < -5)
+    scale, depth = problem.system.inverse_sigma[0], np.asarray(problem.system.y)[0]
+    bright = outside(depth, low=-5)
     bright = bright[depth[bright] < (1 - STRONG_EMISSION) * scale[bright] - 5]
     if not bright.size or -depth[bright] @ scale[bright] < _NOTABLE_EMISSION * abs(depth @ scale):
         return

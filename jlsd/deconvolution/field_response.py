@@ -29,7 +29,7 @@ def unit_field_signal(first: Solved) -> Floats:
     spectrum = first.problem.spectrum
     intensity, wavelength = spectrum["I"], spectrum.wavelength
     orders = find_orders(wavelength, np.isfinite(intensity) & (wavelength > 0))
-    pixels, signal = orders.index, np.zeros(len(spectrum))
+    pixels, signal = orders.index(np.arange(orders.position.size)), np.zeros(len(spectrum))
     depth, factor = 1 - intensity[pixels], _mean_splitting(first, wavelength[pixels])
     for start, stop in zip(orders.edges[:-1], orders.edges[1:], strict=True):
         if stop - start > 2:

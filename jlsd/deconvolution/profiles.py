@@ -6,14 +6,25 @@ import numpy as np
 
 from jlsd.deconvolution.checks import check_solution
 from jlsd.deconvolution.continuum_polarization import without_continuum_polarization
-from jlsd.deconvolution.problem import RESPONSE, errors_of
+from jlsd.deconvolution.problem import RESPONSE, Problem, errors_of
 from jlsd.deconvolution.regularization import smoothing_length
 from jlsd.deconvolution.solver import Solved
 from jlsd.deconvolution.template_noise import template_noise_ratio, with_template_noise
+from jlsd.native.arrays import POSITIVE, outside
 from jlsd.preparation.noise.pixel_correlation import informative_share, summed_correlation
-from jlsd.records import Channel, Floats, Profile, Profiles, Spectrum, median, unique
+from jlsd.records import (
+    Channel,
+    Floats,
+    Indices,
+    Profile,
+    Profiles,
+    Spectrum,
+    median,
+    row_median,
+    unique,
+)
 from jlsd.records.mask import TEMPLATE
-from jlsd.records.profile import rescaled
+from jlsd.records.profile import Scaled
 
 _SAMPLED = 1000  # the S/N is the median of about this many pixels
 
@@ -33,20 +44,16 @@ class ProfileBuilder:
         noise = [
             _typical_sigma(scale[: problem.coverage.pixels.size]) for scale in problem.system[2]
         ]
-        typical = (
-            np.median(self._error, axis=2) * summed_correlation(problem.spectrum.correlation) ** 0.5
-        )
+        self._noise_factor = summed_correlation(problem.spectrum.correlation)
+        typical = row_median(self._error.reshape(-1, bins)).reshape(len(covariance), -1)
+        typical *= self._noise_factor**0.5
         self._gain = (np.array(noise)[:, None] / typical).tolist()
         self._counts = [self._count(k) for k in range(len(self._parts))]
         self._log = check_solution(solved, self._counts[0]["pixels_dropped"])
-        self._noise_factor = summed_correlation(problem.spectrum.correlation)
         # Residuals are at least the noise, so they can show that estimated errors are too large.
         codes = {note.code for note in problem.spectrum.notes}
         self._is_estimated = problem.channels == ("I",) and "errors-estimated" in codes
-        used = problem.coverage.pixels
-        if problem.used < used.size:
-            used = used[problem.system.inverse_sigma[0, : used.size] > 0]
-        self._sample = used[:: used.size // _SAMPLED + 1].copy()
+        self._sample = _sample_in_use(problem)
         self._settings = [self._record(k) for k in range(len(self._parts))]
         for k, record in enumerate(self._settings):
             record.update(_smoothing_lengths(solved, k))
@@ -86,15 +93,6 @@ class ProfileBuilder:
     def _channel(self, name: str, group: int, k: int, z: Floats, chi2: float | None) -> Channel:
         value, freedom = z[self._parts[k]].astype(float), self._freedom[group]
         reduced = chi2 / freedom if chi2 is not None and freedom >= 1 else None
-        formal = Channel(
-            1 - value if name == "I" else value,
-            self._error[group, k],
-            self._covariance[group][k],
-            chi2=chi2,
-            reduced_chi2=reduced,
-            regularize=self._regularize[group],
-            snr_gain=self._gain[group][k],
-        )
         rule = self._problem.settings.errors
         if reduced is None or rule == "formal":
             variance = self._noise_factor
@@ -102,18 +100,28 @@ class ProfileBuilder:
             variance = self._noise_factor * reduced
         else:
             variance = max(self._noise_factor * reduced, 1.0)
-        channel = rescaled(formal, formal.value, variance**0.5)
+
+        def with_errors(scale: float) -> Channel:
+            return Channel(
+                1 - value if name == "I" else value,
+                self._error[group, k] * scale,
+                Scaled(self._covariance[group][k], scale**2),
+                chi2=chi2,
+                reduced_chi2=reduced,
+                regularize=self._regularize[group],
+                snr_gain=self._gain[group][k],
+            )
+
+        channel = with_errors(variance**0.5)
         if noise := template_noise_ratio(self._problem, group, k):
-            return with_template_noise(channel, formal, self._problem.velocity, noise)
+            return with_template_noise(channel, with_errors(1), self._problem.velocity, noise)
         return channel
 
     def _count(self, k: int) -> dict[str, int]:
         problem = self._problem
         mask, seen = problem.lines.components[k].mask, problem.seen[k]
         wavelength = problem.spectrum.wavelength
-        dropped = (
-            problem.dropped.size + wavelength.size - int(np.count_nonzero(np.isfinite(wavelength)))
-        )
+        dropped = problem.dropped.size + outside(wavelength, -POSITIVE[1], POSITIVE[1]).size
         return {
             "lines_used": int(seen.sum()),
             "lines_outside": int((~seen).sum()),
@@ -154,6 +162,15 @@ def _smoothing_lengths(solved: Solved, k: int) -> dict[str, float]:
             bins = smoothing_length(solved.solution.bands[group, k], solved.regularize[group])
             lengths[f"smoothing_{name}"] = bins * float(np.diff(problem.velocity).mean())
     return lengths
+
+
+def _sample_in_use(problem: Problem) -> Indices:
+    """Pixels of the spectrum, evenly spaced among those that were not dropped or clipped."""
+    pixels = problem.coverage.pixels
+    unused = outside(np.asarray(problem.system.inverse_sigma)[0, : pixels.size], *POSITIVE)
+    used = pixels.size - unused.size
+    ranks = np.arange(0, used, used // _SAMPLED + 1)
+    return pixels[ranks + (unused - np.arange(unused.size)).searchsorted(ranks, "right")]
 
 
 def _typical_sigma(inverse_sigma: Floats) -> float:

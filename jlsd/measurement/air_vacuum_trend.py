@@ -63,9 +63,12 @@ def _strong_lines(
         return np.empty(0), np.empty(0, np.intp)
     lines = convert_medium(mask.wavelength[order], mask.medium, medium)
     centres, margin = np.full(lines.size, -1), int(_REACH / step)
-    for start, stop in zip([0, *ends], [*ends, wavelength.size], strict=True):
-        if stop - start > 2 * margin + 2:
-            low, high = lines.searchsorted(wavelength[[start + margin, stop - margin - 2]])
+    starts, stops = np.append(0, ends), np.append(ends, wavelength.size)
+    long = stops - starts > 2 * margin + 2
+    starts, stops = starts[long], stops[long]
+    lows, highs = lines.searchsorted(wavelength[np.array([starts + margin, stops - margin - 2])])
+    for start, stop, low, high in np.column_stack([starts, stops, lows, highs]).tolist():
+        if low < high:
             centres[low:high] = start + wavelength[start:stop].searchsorted(lines[low:high])
     inside = np.flatnonzero(centres >= 0)
     inside = inside[

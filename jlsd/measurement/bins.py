@@ -1,13 +1,15 @@
 """The usable bins of a channel, and linear error propagation from them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from jlsd.measurement.options import bins_inside
+from jlsd.native.arrays import quadratic_form
 from jlsd.records import Flags, Floats, Profile
-from jlsd.records.profile import PIPELINE_CCF
+from jlsd.records.profile import PIPELINE_CCF, Scaled, scaled_covariance
 
 # Stands in for the errors of a noise-free model, so that its bins weigh the same.
 _MODEL_ERROR = 1e-9
@@ -29,18 +31,20 @@ class Bins:
     velocity: Floats
     value: Floats
     error: Floats
-    covariance: Floats | None
+    scaled: Scaled | None  # the covariance
     has_errors: bool
     informative: float = 1.0  # the share of frequencies, from the lowest, that have their noise
     smoothing: float = 0.0  # km/s, the length over which regularisation has smoothed it
 
+    @cached_property
+    def covariance(self) -> Floats | None:
+        return None if self.scaled is None else self.scaled.matrix * self.scaled.factor
+
     def error_of(self, gradient: Floats) -> float:
         """The standard deviation of a quantity with this derivative by each bin."""
-        if self.covariance is None:
+        if self.scaled is None:
             return float(np.linalg.norm(gradient * self.error))
-        # Not BLAS, whose threads take milliseconds to wake when every core is busy.
-        variance = float(np.einsum("ij,j->i", self.covariance, gradient) @ gradient)
-        return max(variance, 0.0) ** 0.5
+        return max(self.scaled.factor * quadratic_form(self.scaled.matrix, gradient), 0.0) ** 0.5
 
     def unsmoothed(self) -> "Bins":
         """Nearly as they would be without regularisation: Z − ℓ² Z″."""
@@ -50,12 +54,12 @@ class Bins:
         matrix = np.eye(self.value.size) + self.smoothing**2 * slopes.T @ slopes
         if self.covariance is None:
             # The errors of independent bins that would be smoothed to these.
-            covariance, error = None, self.error / np.linalg.norm(np.linalg.inv(matrix), axis=1)
+            scaled, error = None, self.error / np.linalg.norm(np.linalg.inv(matrix), axis=1)
         else:
             covariance = matrix @ self.covariance @ matrix.T
-            error = np.sqrt(np.abs(np.diagonal(covariance)))
+            scaled, error = Scaled(covariance, 1.0), np.sqrt(np.abs(np.diagonal(covariance)))
         value = matrix @ self.value
-        return replace(self, value=value, error=error, covariance=covariance, smoothing=0.0)
+        return replace(self, value=value, error=error, scaled=scaled, smoothing=0.0)
 
     def inside(self, window: tuple[float, float]) -> Flags:
         return bins_inside(self.velocity, window)
@@ -76,16 +80,16 @@ def usable_bins(profile: Profile, name: str, independent: bool = False) -> Bins 
     good = (np.abs(channel.value) < _LARGEST) & (error > 1 / _LARGEST) & (error < _LARGEST)
     if good.sum() < 3:
         return None
-    covariance = channel.covariance if has_errors and not independent else None
-    if covariance is not None and not good.all():
-        covariance = covariance[np.ix_(good, good)]
-    if covariance is not None and not np.isfinite(covariance).all():
-        covariance = None
+    scaled = scaled_covariance(channel) if has_errors and not independent else None
+    if scaled and not good.all():
+        scaled = scaled._replace(matrix=scaled.matrix[np.ix_(good, good)])
+    if scaled and not (np.isfinite(scaled.factor) and np.isfinite(scaled.matrix).all()):
+        scaled = None
     share = float(profile.settings.get("informative_share", 1.0))
     # Independent bins are asked for to compare with other codes, which leave the smoothing in.
     smoothing = 0.0 if independent else float(profile.settings.get(f"smoothing_{name}", 0.0))
     velocity, value = profile.velocity[good], channel.value[good]
-    return Bins(velocity, value, error[good], covariance, has_errors, share, smoothing)
+    return Bins(velocity, value, error[good], scaled, has_errors, share, smoothing)
 
 
 def response_bins(profile: Profile, independent: bool = False) -> Bins | None:

@@ -58,14 +58,14 @@ class MeasurementBuilder(Log):
                 self.note("bins-missing", note)
             if not bins.has_errors:
                 self.note("no-errors", f"{name} has no errors, so what is measured on it has none.")
-            elif bins.covariance is None and (channel.regularize or self._is_smoothed):
+            elif bins.scaled is None and (channel.regularize or self._is_smoothed):
                 self.warn(
                     "covariance-needed",
                     f"The profile is {'regularised' if channel.regularize else 'smoothed'} but its "
                     "bins are taken as independent, so errors and false-alarm probabilities are "
                     "wrong; a .fits profile keeps the covariance.",
                 )
-        known = [bins.covariance is not None for bins in self.channels.values() if bins.has_errors]
+        known = [bins.scaled is not None for bins in self.channels.values() if bins.has_errors]
         if not independent and not all(known):
             note = "The profile has no covariance, so bins are taken as independent."
             self.note("no-covariance", note)

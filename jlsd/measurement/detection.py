@@ -25,8 +25,9 @@ def log10_false_alarm(channel: Bins, window: tuple[float, float]) -> float | Non
     error = channel.error[inside]
     data, constant = channel.value[inside] / error, 1 / error
     correlation = None
-    if channel.covariance is not None:
-        correlation = channel.covariance[np.ix_(inside, inside)] / np.outer(error, error)
+    if channel.scaled:
+        matrix, factor = channel.scaled
+        correlation = factor * matrix[np.ix_(inside, inside)] / np.outer(error, error)
     if channel.informative < 1:
         # Resampling has emptied the fastest modes, which would only dilute χ².
         modes = _slowest_modes(data.size, channel.informative)

@@ -2,7 +2,6 @@
 // each does.
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "exports.h"
 #include "kernels.h"
@@ -40,11 +39,12 @@ struct Convolution {
   }
 };
 
+// The logarithm of 2, in two parts. The first has few enough digits to be multiplied exactly.
+constexpr double kLog2High = 0.6931471803691238, kLog2Low = 1.9082149292705877e-10;
+
 // Within a unit in the last place, for |x| < 700. With no branch and no table, it vectorises.
 JLSD_INLINE double exponential(double x) {
-  constexpr double kRound = 6755399441055744.0;  // 1.5 × 2⁵², whose last bit is worth 1
-  constexpr double kLog2High = 0.6931471803691238, kLog2Low = 1.9082149292705877e-10;
-  const double shifted = x * 1.4426950408889634 + kRound, whole = shifted - kRound;
+  const double shifted = x * 1.4426950408889634 + kWhole, whole = shifted - kWhole;
   const double rest = x - whole * kLog2High - whole * kLog2Low;
   double series = 1.0 / 6227020800, factorial = 6227020800;
 #pragma GCC unroll 13
@@ -52,13 +52,39 @@ JLSD_INLINE double exponential(double x) {
     factorial /= order;
     series = series * rest + 1 / factorial;
   }
-  uint64_t bits;
-  std::memcpy(&bits, &shifted, 8);
-  bits = (bits + 1023) << 52;
-  double power;
-  std::memcpy(&power, &bits, 8);
-  return series * power;
+  return series * from_bits((bits_of(shifted) + 1023) << 52);
 }
+
+struct Logarithm {
+  const double* values;
+  int64_t size;
+  double factor;
+  double* out;
+  bool sound = true;
+
+  // With x = 2ⁿ·m and m near 1, log m = 2 artanh((m − 1) / (m + 1)), whose series is short.
+  template <int Lanes>
+  JLSD_INLINE void run() {
+    constexpr uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
+    constexpr uint64_t kLeast = uint64_t{1} << 52, kInfinite = 0x7ff0000000000000;
+    const double* __restrict from = values;
+    double* __restrict to = out;
+    const double times = factor;
+    uint64_t outside = 0;
+    for (int64_t k = 0; k < size; ++k) {
+      const uint64_t bits = bits_of(from[k]), exponent = (bits + (kOne - kRootHalf)) >> 52;
+      outside |= bits | (bits - kLeast) | (kInfinite - 1 - bits);
+      const double near = from_bits(bits + kOne - (exponent << 52));
+      const double whole = from_bits(bits_of(kWhole) + exponent) - (kWhole + 1023);
+      const double ratio = (near - 1) / (near + 1), square = ratio * ratio;
+      double series = 2.0 / 19;
+#pragma GCC unroll 9
+      for (int order = 17; order > 0; order -= 2) series = series * square + 2.0 / order;
+      to[k] = times * (whole * kLog2High + (whole * kLog2Low + ratio * series));
+    }
+    sound = outside >> 63 == 0;
+  }
+};
 
 struct Interpolation {
   const double* at;
@@ -95,15 +121,59 @@ struct Interpolation {
   }
 };
 
-// The length of the sorted row's first part. With no branch, the searches of several rows overlap.
-template <class Test>
-int64_t count_while(const double* sorted, int64_t width, Test passes) {
-  const double* base = sorted;
-  for (int64_t size = width; size > 1; size -= size / 2) {
-    base += passes(base[size / 2 - 1]) * (size / 2);
+struct Outside {
+  const double* values;
+  int64_t size;
+  double low, high;
+  int64_t* places;
+  int64_t found = 0;
+
+  template <int Lanes>
+  JLSD_INLINE void run() {
+    constexpr int64_t kBlock = 32;
+    const auto inside = [*this](int64_t k) JLSD_LAMBDA -> int64_t {
+      const bool above = values[k] >= low, below = values[k] <= high;
+      return above & below;
+    };
+    for (int64_t start = 0; start < size; start += kBlock) {
+      const int64_t end = std::min(start + kBlock, size);
+      int64_t count = 0;
+      for (int64_t k = start; k < end; ++k) count += inside(k);
+      for (int64_t k = start; count < end - start && k < end; ++k) {
+        places[found] = k;
+        found += 1 - inside(k);
+      }
+    }
   }
-  return base - sorted + passes(*base);
-}
+};
+
+struct QuadraticForm {
+  const double *matrix, *vector;
+  int64_t size;
+  double total = 0;
+
+  template <int Lanes>
+  JLSD_INLINE void run() {
+    constexpr int kVectors = 4;
+    for (int64_t i = 0; i < size; ++i) {
+      if (vector[i] == 0) continue;
+      const double* row = matrix + i * size;
+      typename VectorOf<Lanes>::type sums[kVectors] = {};
+      int64_t j = 0;
+      for (; j + kVectors * Lanes <= i; j += kVectors * Lanes) {
+        for (int n = 0; n < kVectors; ++n) {
+          const int64_t at = j + n * Lanes;
+          sums[n] += vector_at<Lanes>(row + at).lanes * vector_at<Lanes>(vector + at).lanes;
+        }
+      }
+      double sum = row[i] * vector[i] / 2;
+      for (; j < i; ++j) sum += row[j] * vector[j];
+      for (int n = 1; n < kVectors; ++n) sums[0] += sums[n];
+      for (int lane = 0; lane < Lanes; ++lane) sum += sums[0][lane];
+      total += 2 * vector[i] * sum;
+    }
+  }
+};
 
 // The number of edges at or below a value, which is usually near the last answer.
 int64_t rank_of(double value, const double* edges, int64_t size, int64_t last) {
@@ -129,30 +199,44 @@ JLSD_EXPORT void jlsd_interpolate(const double* at, int64_t size, const double* 
   run_with(best_instructions(), work);
 }
 
-JLSD_EXPORT void jlsd_window_median(const double* sorted, int64_t rows, int64_t width,
-                                    const double* low, const double* high, double* out) {
-  for (int64_t row = 0; row < rows; ++row, sorted += width) {
-    const double least = low[row], most = high[row];
-    const int64_t sum = count_while(sorted, width, [=](double value) { return value < least; }) +
-                        count_while(sorted, width, [=](double value) { return value <= most; });
-    const auto at = [=](int64_t k) { return sorted[std::clamp<int64_t>(k, 0, width - 1)]; };
-    out[row] = (at((sum - 1) / 2) + at(sum / 2)) / 2;
+// Returns false unless every value is a positive number of the normal range.
+JLSD_EXPORT bool jlsd_logarithm(const double* values, int64_t size, double factor, double* out) {
+  Logarithm work = {values, size, factor, out};
+  run_with(best_instructions(), work);
+  return work.sound;
+}
+
+// Each search starts where an even step would lead, and widens until it holds the answer.
+JLSD_EXPORT void jlsd_search(const double* ascending, int64_t length, const double* values,
+                             int64_t size, int64_t* out) {
+  int64_t last = 0, step = 0;
+  for (int64_t k = 0; k < size; ++k) {
+    int64_t low = std::clamp<int64_t>(last + step, 0, length), high = low;
+    __builtin_prefetch(ascending + std::clamp<int64_t>(last + 8 * step, 0, length));
+    for (int64_t wider = 2; low > 0 && ascending[low - 1] >= values[k]; wider *= 2) {
+      low = std::max<int64_t>(low - wider, 0);
+    }
+    for (int64_t wider = 2; high < length && ascending[high] < values[k]; wider *= 2) {
+      high = std::min(high + wider, length);
+    }
+    out[k] = std::lower_bound(ascending + low, ascending + high, values[k]) - ascending;
+    step = out[k] - last;
+    last = out[k];
   }
 }
 
-// Returns false if a cell is out of range.
-JLSD_EXPORT bool jlsd_sample(const double* values, int64_t length, const int64_t* start,
-                             const int64_t* size, int64_t cells, const double* picks,
-                             int64_t samples, double* out) {
-  if (!std::all_of(picks, picks + samples, [](double pick) { return pick >= 0 && pick < 1; })) {
-    return false;
-  }
-  for (int64_t cell = 0; cell < cells; ++cell, out += samples) {
-    if (start[cell] < 0 || size[cell] < 1 || size[cell] > length - start[cell]) return false;
-    const double *own = values + start[cell], pixels = static_cast<double>(size[cell]);
-    for (int64_t k = 0; k < samples; ++k) out[k] = own[static_cast<int64_t>(picks[k] * pixels)];
-  }
-  return true;
+// Fill in the places, and return how many there are.
+JLSD_EXPORT int64_t jlsd_outside(const double* values, int64_t size, double low, double high,
+                                 int64_t* places) {
+  Outside work = {values, size, low, high, places};
+  run_with(best_instructions(), work);
+  return work.found;
+}
+
+JLSD_EXPORT double jlsd_quadratic_form(const double* matrix, const double* vector, int64_t size) {
+  QuadraticForm work = {matrix, vector, size};
+  run_with(best_instructions(), work);
+  return work.total;
 }
 
 // Returns false if a pixel is out of range.

@@ -21,7 +21,7 @@ class SparseWork {
              double* a, double* b)
       : system_(system), schedule_(schedule) {
     if (schedule.sparse.empty()) return;
-    const double* wavelength = sorted([&](int64_t row) { return system.geometry.wavelength[row]; });
+    Sorted& wavelength = *sorted(system.geometry.wavelength, nullptr);
     for (int thread = 0; thread < threads; ++thread) walks_.emplace_back(system, wavelength, lock_);
     for (int64_t channel = 0; channel < system.channels; channel += 2) {
       plan_projections(channel, std::min(channel + 1, system.channels - 1), y, b);
@@ -59,9 +59,8 @@ class SparseWork {
     return system_.inverse_sigma + group * system_.geometry.rows;
   }
 
-  template <class Value>
-  const double* sorted(Value value_of_row) {
-    return arrays_.emplace_back(system_, schedule_, value_of_row).data();
+  Sorted* sorted(const double* values, const double* factor) {
+    return &arrays_.emplace_back(system_, schedule_, values, factor);
   }
 
   const Lines* weighted(int64_t one, int64_t other, int64_t component) {
@@ -76,11 +75,9 @@ class SparseWork {
 
   void plan_projections(int64_t one, int64_t other, const double* y, double* b) {
     const auto data_of = [&](int64_t channel) {
-      const double* values = y + channel * system_.geometry.rows;
-      const double* own = scale(system_.group_of[channel]);
-      return sorted([=](int64_t row) { return values[row] * own[row]; });
+      return sorted(y + channel * system_.geometry.rows, scale(system_.group_of[channel]));
     };
-    const double *first = data_of(one), *second = one == other ? first : data_of(other);
+    Sorted *first = data_of(one), *second = one == other ? first : data_of(other);
     for (int64_t component = 0; component < system_.components; ++component) {
       const Lines* lines = weighted(system_.group_of[one], system_.group_of[other], component);
       double* out = b + one * system_.unknowns() + component * system_.geometry.bins;
@@ -90,8 +87,7 @@ class SparseWork {
   }
 
   void plan_bands(int64_t one, int64_t other, double* a) {
-    const double* own = scale(one);
-    const double* precision = sorted([=](int64_t row) { return own[row] * own[row]; });
+    Sorted* precision = sorted(scale(one), scale(one));
     std::vector<const Lines*> lines;
     for (int64_t component = 0; component < system_.components; ++component) {
       lines.push_back(weighted(one, other, component));

@@ -126,8 +126,11 @@ class DenseRows {
         const double* block = own + place<Lanes>(column);
         for (int u = 0; u < std::min(column + width, unknowns); ++u) {
           if (!marks_[u]) continue;
-          add_marked<Lanes, width>(marks_[u], own + place<Lanes>(u), block, unknowns - column,
-                                   sums_.a(group, u) + column);
+          // Half of a block may lie below the diagonal.
+          const int from = u - column >= width / 2 ? width / 2 : 0;
+          add_marked<Lanes, width>(marks_[u], own + place<Lanes>(u), block + from,
+                                   std::min(unknowns - column, width) - from,
+                                   sums_.a(group, u) + column + from);
         }
       }
     }

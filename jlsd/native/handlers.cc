@@ -41,11 +41,23 @@ System system_of(Doubles wavelength, Integers first, Integers count, Doubles lin
   shaped("first", first, {rows});
   shaped("count", count, {rows});
   shaped("inverse_sigma", inverse_sigma, {sets[0], rows});
-  const Geometry geometry = {
-      wavelength.typed_data(), first.typed_data(), count.typed_data(), rows,
-      line_wavelength.typed_data(), lines, velocity.typed_data(), bins, uniform, nearest};
-  return {geometry, weights.typed_data(), inverse_sigma.typed_data(), group_of.typed_data(),
-          sets[0], sets[1], channels};
+  const Geometry geometry = {wavelength.typed_data(),
+                             first.typed_data(),
+                             count.typed_data(),
+                             rows,
+                             line_wavelength.typed_data(),
+                             lines,
+                             velocity.typed_data(),
+                             bins,
+                             uniform,
+                             nearest};
+  return {geometry,
+          weights.typed_data(),
+          inverse_sigma.typed_data(),
+          group_of.typed_data(),
+          sets[0],
+          sets[1],
+          channels};
 }
 
 template <class Work>
@@ -62,8 +74,8 @@ ffi::Error guarded(Work work) {
 
 ffi::Error assemble_call(Doubles wavelength, Integers first, Integers count, Doubles lines,
                          Doubles velocity, Doubles weights, Doubles inverse_sigma,
-                         Integers group_of, bool uniform, bool nearest, Doubles y,
-                         Integers threads, Result a, Result b) {
+                         Integers group_of, bool uniform, bool nearest, Doubles y, Integers threads,
+                         Result a, Result b) {
   return guarded([&] {
     const System system = system_of(wavelength, first, count, lines, velocity, weights,
                                     inverse_sigma, group_of, uniform, nearest);

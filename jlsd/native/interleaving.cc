@@ -59,8 +59,8 @@ JLSD_EXPORT bool jlsd_interleave(const double* const* spectra, int64_t bundles, 
   for (int64_t row = 0; row < rows; ++row) sound &= pixels[row] >= 0 && pixels[row] < length;
   for (int64_t bundle = 0; sound && bundle < bundles; ++bundle) {
     const int64_t first = bundle * kBundle;
-    Interleaving work = {spectra + first, pixels, scale, rows, intensity, y + first * room,
-                         totals + first};
+    Interleaving work = {spectra + first, pixels,           scale,         rows,
+                         intensity,       y + first * room, totals + first};
     run_with(best_instructions(), work);
   }
   return sound;

@@ -4,7 +4,7 @@ from ctypes import c_bool, c_int64, c_void_p
 
 import numpy as np
 
-from jlsd.native.library import DOUBLES, INTEGERS, function
+from jlsd.native.library import DOUBLES, INTEGERS, RESULT, function
 from jlsd.records import Floats, Indices
 
 BUNDLE = 16
@@ -26,7 +26,7 @@ class Interleaver:
     def fill(self, y: Floats, pixels: Indices, inverse_sigma: Floats) -> None:
         """Write Y/σ of these pixels into the first rows of y, (bundles, rows, BUNDLE)."""
         types = (c_void_p, c_int64, c_int64, INTEGERS, DOUBLES, c_int64, c_bool)
-        native = function("jlsd_interleave", c_bool, *types, DOUBLES, c_int64, DOUBLES)
+        native = function("jlsd_interleave", c_bool, *types, RESULT, c_int64, RESULT)
         fits = inverse_sigma.size >= pixels.size and y.shape == (self._bundles, y.shape[1], BUNDLE)
         spectra = (self._addresses.ctypes.data, self._bundles, self._length)
         rows = (pixels, inverse_sigma, pixels.size, self._intensity)

@@ -16,9 +16,31 @@ INTERFACE = 4
 
 REBUILD = "install jlsd again, with a C++17 compiler at hand"
 
-# Argument types, which refuse an array of any other kind.
-DOUBLES = np.ctypeslib.ndpointer(np.float64, flags=("C", "A"))
-INTEGERS = np.ctypeslib.ndpointer(np.int64, flags=("C", "A"))
+
+class _Array:
+    """An argument type. The library reads plain, aligned arrays, so any other is copied."""
+
+    def __init__(self, dtype: type, is_written: bool = False) -> None:
+        self._dtype, self._is_written = dtype, is_written
+
+    def from_param(self, given: np.ndarray) -> ctypes.c_void_p:
+        array: np.ndarray = np.ascontiguousarray(given, self._dtype)
+        if not array.flags.aligned:
+            array = array.copy()
+        if self._is_written and not (array is given and array.flags.writeable):
+            raise TypeError("The library cannot write to this array.")
+        # Quicker than NumPy's own pointer types, which matters in a hundred calls for a spectrum.
+        pointer = _Pointer(array.ctypes.data)
+        pointer.array = array
+        return pointer
+
+
+class _Pointer(ctypes.c_void_p):
+    array: np.ndarray  # lives as long as the call
+
+
+DOUBLES, INTEGERS = _Array(np.float64), _Array(np.int64)
+RESULT, INTEGER_RESULT = _Array(np.float64, True), _Array(np.int64, True)
 
 
 class Loaded(NamedTuple):
@@ -43,7 +65,7 @@ def load() -> Loaded:
     return _from_disk()
 
 
-def function(name: str, result: type | None, *arguments: type) -> Callable[..., Any] | None:
+def function(name: str, result: type | None, *arguments: object) -> Callable[..., Any] | None:
     """One of the library's functions, with its C types; None if the library is not in use."""
     library = load().library
     return _typed(library, name, result, arguments) if library else None

@@ -17,24 +17,37 @@
 
 namespace jlsd {
 
-// Values of the sparse pixels in order, and a few zeros, so that whole vectors can be read.
+// An array, or the product of two, at the sparse pixels in order. The first thread that needs it
+// fills it in. A few zeros follow, so that whole vectors can be read.
 class Sorted {
  public:
-  template <class Value>
-  Sorted(const System& system, const Schedule& schedule, Value value_of_row)
-      : values_(system.geometry.rows + 4) {
-    double* out = values_.data();
-    for (const Stretch& stretch : schedule.sparse) {
-      for (int32_t k = 0; k < stretch.length; ++k) out[k] = value_of_row(stretch.row + k);
+  Sorted(const System& system, const Schedule& schedule, const double* values, const double* factor)
+      : stretches_(schedule.sparse),
+        values_(values),
+        factor_(factor),
+        out_(system.geometry.rows + 4) {}
+
+  JLSD_INLINE const double* data() {
+    const std::lock_guard guard(lock_);
+    if (is_filled_) return out_.data();
+    double* __restrict out = out_.data();
+    for (const Stretch& stretch : stretches_) {
+      for (int64_t k = 0, row = stretch.row; k < stretch.length; ++k) {
+        out[k] = factor_ ? values_[row + k] * factor_[row + k] : values_[row + k];
+      }
       out += stretch.length;
     }
     std::fill_n(out, 4, 0.0);
+    is_filled_ = true;
+    return out_.data();
   }
 
-  const double* data() const { return values_.data(); }
-
  private:
-  Buffer<double> values_;
+  const std::vector<Stretch>& stretches_;
+  const double *values_, *factor_;
+  Buffer<double> out_;
+  std::mutex lock_;
+  bool is_filled_ = false;
 };
 
 // The lines of one component that have a weight in either of two groups, which may be the same.
@@ -46,8 +59,8 @@ using Lines = std::vector<Weighted>;
 // The pairs whose lines are from `apart` up to `apart + PairWalk::width` bins apart.
 struct Band {
   const Lines *blue, *red;
-  const double* precision;  // 1/σ², sorted
-  int groups;               // 1, or 2 that have the same σ
+  Sorted* precision;  // 1/σ²
+  int groups;         // 1, or 2 that have the same σ
   int apart;
   // Each group's block of A. It takes each pair in one order, and still needs its transpose added.
   double* out[2];
@@ -56,13 +69,13 @@ struct Band {
 // One component's part of b, for one or two channels.
 struct Projection {
   const Lines* lines;
-  const double* data[2];  // Y/σ², sorted
-  double* out[2];         // the second is null if there is one channel
+  Sorted* data[2];  // Y/σ²
+  double* out[2];   // the second is null if there is one channel
 };
 
 class PairWalk {
  public:
-  PairWalk(const System& system, const double* wavelength, std::mutex& lock)
+  PairWalk(const System& system, Sorted& wavelength, std::mutex& lock)
       : axis_(system.geometry),
         wavelength_(wavelength),
         lock_(lock),
@@ -83,6 +96,7 @@ class PairWalk {
       std::memset(cell<Groups>(row, -1), 0, sizeof(Four) * Groups * gaps);
     }
     const double near = 1 + band.apart / reach(), far = 1 + (band.apart + width_) / reach();
+    const double *wavelength = wavelength_.data(), *precision = band.precision->data();
     auto from = band.red->begin();
     for (const Weighted& blue : *band.blue) {
       const double least = blue.wavelength * near, most = blue.wavelength * far;
@@ -90,7 +104,7 @@ class PairWalk {
         ++from;
       for (auto red = from; red != band.red->end(); ++red) {
         if (red->wavelength >= most || red->begin >= blue.end) break;
-        add_pair<Groups>(band, blue, *red);
+        add_pair<Groups>(band.apart, blue, *red, wavelength, precision);
       }
     }
     const std::lock_guard guard(lock_);
@@ -98,21 +112,20 @@ class PairWalk {
   }
 
   JLSD_INLINE void add(const Projection& projection) {
+    const double *one = projection.data[0]->data(), *other = projection.data[1]->data();
+    const double* wavelength = wavelength_.data();
     double* cells = cell<1>(0, 0);
     std::fill_n(cells - 4, 4 * (bins_ + 2), 0.0);
     for (const Weighted& line : *projection.lines) {
       const Four weight[] = {{line.weight[0], line.weight[0], line.weight[1], line.weight[1]}};
       const double centre = line.wavelength, scale = axis_.light / centre, rest = axis_.rest;
-      const double *wavelength = wavelength_, *one = projection.data[0],
-                   *other = projection.data[1];
-      const auto locate = [=](int pixel, Four& share, Four&) JLSD_LAMBDA {
-        __builtin_prefetch(one + pixel);
+      const auto locate = [=](int64_t pixel, Four& share, Four&) JLSD_LAMBDA {
         const Four position = (vector_at<4>(wavelength + pixel).lanes - centre) * scale + rest;
         const Four gap = floor(position);
         share = position - gap;
         return gap * kBlock + (kWhole + kBlock);
       };
-      const auto terms = [=](int pixel, Four share, Four, Four* out) JLSD_LAMBDA {
+      const auto terms = [=](int64_t pixel, Four share, Four, Four* out) JLSD_LAMBDA {
         split(vector_at<4>(one + pixel).lanes, share, out[0], out[1]);
         split(vector_at<4>(other + pixel).lanes, share, out[2], out[3]);
       };
@@ -126,6 +139,8 @@ class PairWalk {
   }
 
  private:
+  typedef uint64_t Addresses __attribute__((vector_size(32)));
+
   // Cells of this many diagonals lie below a band's first: one for rounding, and two of zeros.
   static constexpr int kBelow = 3;
   static constexpr double kBlock = sizeof(Four);  // bytes
@@ -167,42 +182,46 @@ class PairWalk {
   JLSD_INLINE void scatter(int begin, int end, Locate locate, Terms terms,
                            const Four (&weight)[Groups]) {
     constexpr int kAhead = 256;
-    alignas(32) double shares[2][kAhead], places[kAhead + 4];
-    char* cells = reinterpret_cast<char*>(cells_.data());
-    for (int start = begin; start < end; start += kAhead) {
-      const int size = std::min(kAhead, end - start);
-      for (int k = 0; k < size; k += 4) {
+    struct Located {
+      Addresses cells;
+      Four one, other;
+    };
+    alignas(32) Located located[kAhead / 4];
+    const uint64_t base = reinterpret_cast<uintptr_t>(cells_.data()) - bits_of(kWhole);
+    // What is read past the end goes to the last cell of the first row, which nothing reads.
+    const Addresses unread = Addresses{} + reinterpret_cast<uintptr_t>(cell<Groups>(0, bins_));
+    for (int64_t start = begin; start < end; start += kAhead) {
+      const int64_t size = std::min<int64_t>(kAhead, end - start), vectors = (size + 3) / 4;
+#pragma GCC unroll 2
+      for (int64_t k = 0; k < vectors; ++k) {
         Four one, other = {};
-        vector_at<4>(places + k).lanes = locate(start + k, one, other);
-        vector_at<4>(shares[0] + k).lanes = one;
-        vector_at<4>(shares[1] + k).lanes = other;
+        located[k].cells = reinterpret_cast<Addresses>(locate(start + 4 * k, one, other)) + base;
+        located[k].one = one;
+        located[k].other = other;
       }
-      // What is read past the end goes to the last cell of the first row, which nothing reads.
-      std::fill_n(places + size, 3, kWhole + kBlock * Groups * (bins_ + 1));
-      for (int k = 0; k < size; k += 4) {
-        uint32_t place[4];
-        for (int n = 0; n < 4; ++n) place[n] = whole_in(places[k + n]);
+      Addresses& last = located[vectors - 1].cells;
+      const auto past =
+          reinterpret_cast<Addresses>(Four{0, 1, 2, 3} > static_cast<double>((size - 1) % 4));
+      last = (last & ~past) | (unread & past);
+#pragma GCC unroll 2
+      for (int64_t k = 0; k < vectors; ++k) {
+        Unaligned<4>* own[4];
+        for (int n = 0; n < 4; ++n) own[n] = reinterpret_cast<Unaligned<4>*>(located[k].cells[n]);
         Four values[4];
-        terms(start + k, vector_at<4>(shares[0] + k).lanes, vector_at<4>(shares[1] + k).lanes,
-              values);
+        terms(start + 4 * k, located[k].one, located[k].other, values);
         transpose(values);
         for (int n = 0; n < 4; ++n) {
-          auto* own = reinterpret_cast<Unaligned<4>*>(cells + place[n]);
-          for (int group = 0; group < Groups; ++group)
-            own[group].lanes += weight[group] * values[n];
+          for (int group = 0; group < Groups; ++group) {
+            own[n][group].lanes += weight[group] * values[n];
+          }
         }
       }
     }
   }
 
-  static JLSD_INLINE uint32_t whole_in(const double& sum) {
-    uint64_t bits;
-    std::memcpy(&bits, &sum, 8);
-    return static_cast<uint32_t>(bits);
-  }
-
   template <int Groups>
-  JLSD_INLINE void add_pair(const Band& band, const Weighted& blue, const Weighted& red) {
+  JLSD_INLINE void add_pair(int apart, const Weighted& blue, const Weighted& red,
+                            const double* wavelength, const double* precision) {
     Four weight[Groups];
     for (int group = 0; group < Groups; ++group) {
       // The transpose will count a line with itself a second time.
@@ -213,9 +232,8 @@ class PairWalk {
     const double shortfall = (red.wavelength - centre) / red.wavelength;
     const double ratio = 1 - shortfall, shift = shortfall * reach();
     const double row = kBlock * Groups * (bins_ + 2), column = kBlock * Groups - row;
-    const double origin = kWhole + kBlock * Groups + (kBelow - band.apart) * row;
-    const double *wavelength = wavelength_, *precision = band.precision;
-    const auto locate = [=](int pixel, Four& blue_share, Four& red_share) JLSD_LAMBDA {
+    const double origin = kWhole + kBlock * Groups + (kBelow - apart) * row;
+    const auto locate = [=](int64_t pixel, Four& blue_share, Four& red_share) JLSD_LAMBDA {
       __builtin_prefetch(precision + pixel);
       const Four high = (vector_at<4>(wavelength + pixel).lanes - centre) * scale + rest;
       const Four low = high * ratio - shift, high_gap = floor(high), low_gap = floor(low);
@@ -223,7 +241,7 @@ class PairWalk {
       red_share = low - low_gap;
       return high_gap * row + (low_gap * column + origin);
     };
-    const auto terms = [=](int pixel, Four blue_share, Four red_share, Four* out) JLSD_LAMBDA {
+    const auto terms = [=](int64_t pixel, Four blue_share, Four red_share, Four* out) JLSD_LAMBDA {
       Four lower, upper;
       split(vector_at<4>(precision + pixel).lanes, blue_share, lower, upper);
       split(lower, red_share, out[0], out[1]);
@@ -248,8 +266,8 @@ class PairWalk {
   }
 
   const Axis axis_;
-  const double* wavelength_;  // sorted
-  std::mutex& lock_;          // over A
+  Sorted& wavelength_;
+  std::mutex& lock_;  // over A
   const int bins_, unknowns_, drift_, width_;
   Buffer<double> cells_;  // (diagonal, gap, 4 × groups)
 };

@@ -33,14 +33,12 @@ bool suits_pairs(const Geometry& geometry) {
 bool falls_among_bins(const Geometry& geometry, const Axis& axis, const Stretch& stretch) {
   const double bluest = geometry.line_wavelength[stretch.first];
   const double reddest = geometry.line_wavelength[stretch.end - 1];
-  const double top = geometry.bins - 1 + kRounding;
-  bool inside = bluest > 0;
-  for (int32_t row = stretch.row; row < stretch.row + stretch.length; ++row) {
-    const double pixel = geometry.wavelength[row];
-    inside &= axis.position(pixel, bluest) < top;
-    inside &= axis.position(pixel, reddest) > -kRounding;
-  }
-  return inside;
+  const double least = reddest * (1 - (axis.rest + kRounding) / axis.light);
+  const double most = bluest * (1 + (geometry.bins - 1 + kRounding - axis.rest) / axis.light);
+  const double* pixels = geometry.wavelength + stretch.row;
+  const auto is_inside = [=](double pixel) { return pixel > least && pixel < most; };
+  return bluest > 1e-100 && reddest < 1e100 &&
+         std::all_of(pixels, pixels + stretch.length, is_inside);
 }
 
 std::vector<Stretch> find_stretches(const Geometry& geometry) {

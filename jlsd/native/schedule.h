@@ -22,9 +22,6 @@ struct Window {
 // from a pixel at λ. Both numbers are in bins.
 struct Axis {
   explicit Axis(const Geometry& geometry);
-  double position(double pixel, double line) const {
-    return (pixel - line) * (light / line) + rest;
-  }
 
   double light;  // the speed of light
   double rest;   // where the velocity is zero

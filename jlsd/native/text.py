@@ -5,7 +5,7 @@ from ctypes import c_bool, c_char, c_int64, c_void_p
 
 import numpy as np
 
-from jlsd.native.library import DOUBLES, INTEGERS, function
+from jlsd.native.library import INTEGERS, RESULT, function
 from jlsd.records import Floats
 
 _NUMBER = re.compile(rb"( *[-+]?\d+)(\.\d*)?([eEdD][-+]\d\d)?")
@@ -16,7 +16,7 @@ def read_plain(data: bytes, offset: int, width: int, delimiter: str | None) -> F
     """(width, rows), if the library is there and each line from ``offset`` on is such a row."""
     count_lines = function("jlsd_count_lines", c_int64, c_void_p, c_int64)
     read_rows = function(
-        "jlsd_read_rows", c_bool, c_void_p, c_int64, c_char, DOUBLES, c_int64, c_int64
+        "jlsd_read_rows", c_bool, c_void_p, c_int64, c_char, RESULT, c_int64, c_int64
     )
     size = _end_of_text(data) - offset
     if not (count_lines and read_rows and offset >= 0 and size > 0 and width > 0):
@@ -36,7 +36,7 @@ def read_fixed(data: bytes, offset: int, width: int) -> Floats | None:
 
     It is twice as fast as ``read_plain``, and also reads numbers that touch.
     """
-    types = (c_void_p, c_int64, INTEGERS, DOUBLES, c_int64, c_int64)
+    types = (c_void_p, c_int64, INTEGERS, RESULT, c_int64, c_int64)
     native = function("jlsd_read_fixed", c_bool, *types)
     if offset < 8:
         data, offset = bytes(8) + data, offset + 8  # it reads whole words that end on a number

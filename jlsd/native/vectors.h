@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 
 #include "kernels.h"
 
@@ -59,6 +60,18 @@ JLSD_INLINE void transpose(Four (&rows)[4]) {
 
 // 1.5 × 2⁵². A sum with it is a whole number, which its last bits hold.
 constexpr double kWhole = 6755399441055744.0;
+
+JLSD_INLINE uint64_t bits_of(double value) {
+  uint64_t bits;
+  std::memcpy(&bits, &value, sizeof(bits));
+  return bits;
+}
+
+JLSD_INLINE double from_bits(uint64_t bits) {
+  double value;
+  std::memcpy(&value, &bits, sizeof(value));
+  return value;
+}
 
 #if defined(__x86_64__)
 template <class Work>

@@ -1,5 +1,6 @@
 """Run a stream of jobs on this machine's threads and devices, in order and in bounded memory."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ from jlsd.deconvolution.batched.stacks import Stacker
 from jlsd.pipeline.blocks import Block, Member, in_blocks
 from jlsd.pipeline.job import Job, Outcome
 from jlsd.pipeline.steps import after_solve, before_solve, process, solve_alone
-from jlsd.records import Profiles
+from jlsd.records import Profiles, Spectrum
 from jlsd.runtime import devices
 from jlsd.runtime.devices import Device
 from jlsd.runtime.threads import QUIET_BLAS, count_cores, in_order
@@ -19,6 +20,8 @@ Done = TypeVar("Done")
 _Solved = tuple[Member, Profiles | Exception]
 
 _PER_DEVICE = 2  # blocks at a time: one is set up on the host while the other is solved
+# Seconds. Threads that share such short work spend more on passing Python's lock than they gain.
+_QUICK = 2e-3
 
 
 def run_on(
@@ -41,9 +44,7 @@ def run_on(
             )
             yield from (future.result() for _, future in alone)
             return
-        preparing = in_order(
-            lambda job: pool.submit(_attempt, before_solve, job), jobs, threads + 1
-        )
+        preparing = in_order(_Preparer(pool).submit, jobs, threads + 1)
         blocks = in_blocks((future.result() for _, future in preparing), share=share, stack=stack)
         if stack:
             solved = _on_accelerators(blocks, stackers)
@@ -56,6 +57,26 @@ def run_on(
 
         for _, future in in_order(lambda b: pool.submit(whole, b, next(turns)), blocks, threads):
             yield from future.result()
+
+
+class _Preparer:
+    """Prepares spectra in the pool, or in this thread as long as each takes next to no time."""
+
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool, self._is_quick = pool, False
+
+    def submit(self, job: Job) -> Future[Member]:
+        if not (self._is_quick and isinstance(job.source, Spectrum)):
+            return self._pool.submit(self._prepare, job)
+        done: Future[Member] = Future()
+        done.set_result(self._prepare(job))
+        return done
+
+    def _prepare(self, job: Job) -> Member:
+        start = time.thread_time()
+        prepared = _attempt(before_solve, job)
+        self._is_quick = time.thread_time() - start < _QUICK
+        return prepared
 
 
 def _on_accelerators(blocks: Iterable[Block], stackers: list[Stacker]) -> Iterator[_Solved]:

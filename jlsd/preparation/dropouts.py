@@ -5,8 +5,9 @@ Their errors are usually too small as well, so that one of them can outweigh a w
 
 import numpy as np
 
+from jlsd.native.arrays import outside
 from jlsd.preparation.orders import Orders
-from jlsd.records import Flags, Floats, Indices
+from jlsd.records import Floats, Indices
 
 # A step between two pixels, as a share of the continuum. A black line that is sampled by two
 # pixels per FWHM makes steps of up to 0.64.
@@ -20,42 +21,50 @@ _SHORTEST = 8 * _END_PIXELS  # a piece with fewer pixels would be little more th
 _SIGNIFICANCE = 5.0  # errors by which a step must exceed its limit
 
 
-def find_dropouts(orders: Orders, intensity: Floats, sigma: Floats) -> Flags:
+def find_dropouts(orders: Orders, intensity: Floats, sigma: Floats) -> Indices:
     """Those of the arranged pixels of a normalised spectrum."""
-    level = np.minimum(intensity, 1)  # so that emission and spikes make no steps
-    found = np.zeros(level.size, dtype=bool)
-    found[_ragged_ends(orders, level, sigma)] = True
+    found = [_ragged_ends(orders, intensity, sigma)]
     if orders.step < _COARSEST:
-        for start, stop in _sharp_troughs(orders, level, sigma):
-            found[start:stop] |= level[start:stop].mean() < 1 - _ABRUPT
-    return found
+        for start, stop in _sharp_troughs(orders, intensity, sigma):
+            if np.minimum(intensity[start:stop], 1).mean() < 1 - _ABRUPT:
+                found.append(np.arange(start, stop))
+    return np.concatenate(found)
 
 
-def _least_step(level: Floats, sigma: Floats, one: Indices, other: Indices) -> Floats:
+def _step(intensity: Floats, one: Indices, other: Indices) -> Floats:
+    """From one pixel to another. Emission and spikes make none."""
+    return np.minimum(intensity[other], 1) - np.minimum(intensity[one], 1)
+
+
+def _least_step(intensity: Floats, sigma: Floats, one: Indices, other: Indices) -> Floats:
     """The size of the step between two pixels, less what noise could make of it."""
-    return np.abs(level[one] - level[other]) - _SIGNIFICANCE * np.maximum(sigma[one], sigma[other])
+    noise = np.maximum(sigma[one], sigma[other])
+    return np.abs(_step(intensity, one, other)) - _SIGNIFICANCE * noise
 
 
-def _ragged_ends(orders: Orders, level: Floats, sigma: Floats) -> Indices:
+def _ragged_ends(orders: Orders, intensity: Floats, sigma: Floats) -> Indices:
     """The pixels from a bad one to the end of its order."""
     long = np.diff(orders.edges) >= _SHORTEST
     first, last = orders.edges[:-1][long, None], orders.edges[1:][long, None] - 1
     outwards = np.arange(2 * _END_PIXELS)[::-1]
     pixels = np.concatenate([first + outwards, last - outwards])
     inner, outer = np.hsplit(pixels, 2)
-    bad = _least_step(level, sigma, outer, pixels[:, _END_PIXELS - 1 : -1]) > _ABRUPT_AT_END
+    bad = _least_step(intensity, sigma, outer, pixels[:, _END_PIXELS - 1 : -1]) > _ABRUPT_AT_END
     bad |= sigma[outer] < _SMALL_ERROR * sigma[inner].mean(axis=1, keepdims=True)
     return outer[np.logical_or.accumulate(bad, axis=1)]
 
 
-def _sharp_troughs(orders: Orders, level: Floats, sigma: Floats) -> Indices:
+def _sharp_troughs(orders: Orders, intensity: Floats, sigma: Floats) -> Indices:
     """(troughs, 2): from a fall to the next rise. An order's end may stand for one of the two."""
-    dark = np.flatnonzero(level < 1 - _ABRUPT)
-    after = np.concatenate([dark[dark > 0], dark[dark < level.size - 1] + 1])
-    after = after[np.abs(level[after] - level[after - 1]) > _ABRUPT]
-    edge = np.union1d(after[_least_step(level, sigma, after - 1, after) > _ABRUPT], orders.edges)
+    dark = outside(intensity, low=1 - _ABRUPT)
+    after = np.concatenate([dark[dark > 0], dark[dark < intensity.size - 1] + 1])
+    after = after[np.abs(_step(intensity, after - 1, after)) > _ABRUPT]
+    after = after[_least_step(intensity, sigma, after - 1, after) > _ABRUPT]
+    if not after.size:
+        return np.empty((0, 2), np.intp)
+    edge = np.union1d(after, orders.edges)
     within = ~np.isin(edge, orders.edges)
     slope = np.zeros(edge.size)
-    slope[within] = np.sign(level[edge[within]] - level[edge[within] - 1])
+    slope[within] = np.sign(_step(intensity, edge[within] - 1, edge[within]))
     narrow = orders.position[edge[1:] - 1] - orders.position[edge[:-1]] < _WIDEST
     return np.column_stack([edge[:-1], edge[1:]])[narrow & (slope[:-1] < slope[1:])]

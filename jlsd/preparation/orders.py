@@ -1,10 +1,12 @@
 """The usable pixels, order by order, and the short cells that statistics are taken in."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from jlsd.native.arrays import interpolate, sample
+from jlsd.native.arrays import POSITIVE, interpolate, logarithm, outside, search
+from jlsd.native.samples import Samples, even_picks
 from jlsd.records import LIGHT_SPEED, Flags, Floats, Indices, median
 
 # Runs of wavelength shorter than this, on average, are not orders: the pixels are unsorted.
@@ -21,35 +23,40 @@ _ALL = slice(None)
 class Orders:
     """Pixels arranged so that each order is one run of rising wavelength."""
 
-    index: Indices  # (used,), where each pixel is in the spectrum
+    # Where they are in the spectrum: as a few slices, which are copied far faster, or (used,).
+    pixels: tuple[slice, ...] | Indices
     position: Floats  # (used,), km/s along the orders laid end to end; it always rises
     edges: Indices  # (orders + 1,), where each order starts, then the number of pixels
     step: float  # the median pixel size, km/s
-    # The same pixels as a few slices of the spectrum, which are copied far faster; else empty.
-    slices: tuple[slice, ...] = ()
 
     def take(self, values: Floats) -> Floats:
         """A new array of the arranged pixels, from one of all the spectrum's."""
-        return _joined(values, self.slices) if self.slices else values[self.index]
+        if isinstance(self.pixels, tuple):
+            return np.concatenate([values[part] for part in self.pixels])
+        return values[self.pixels]
 
     def place(self, values: Floats, size: int) -> Floats:
         """The inverse, with NaN for the other pixels."""
-        if not self.slices:
+        if not isinstance(self.pixels, tuple):
             result = np.full(size, np.nan)
-            result[self.index] = values
+            result[self.pixels] = values
             return result
         result, done, filled = np.empty(size), 0, 0
-        for part in self.slices:
+        for part in self.pixels:
             result[filled : part.start] = np.nan
             result[part] = values[done : (done := done + part.stop - part.start)]
             filled = part.stop
         result[filled:] = np.nan
         return result
 
+    def index(self, arranged: Indices) -> Indices:
+        """Where some of the arranged pixels are in the spectrum."""
+        return _index(self.pixels, arranged)
+
     def __len__(self) -> int:
         return self.edges.size - 1
 
-    @property
+    @cached_property
     def spans(self) -> Floats:
         """(orders,), km/s."""
         return self.position[self.edges[1:] - 1] - self.position[self.edges[:-1]]
@@ -65,78 +72,98 @@ class Cells:
     order: Indices  # (cells,), the order that each lies in
     position: Floats  # (cells,), of each centre
     width: float  # km/s
-    _known: dict[int, Indices] = field(default_factory=dict, init=False, repr=False)
+    counts: Indices  # (orders,), the cells of each
+    _windows: dict[int, tuple[Indices, Samples]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
-    def sample(self, values: Floats, which: slice = _ALL) -> Floats:
-        """(cells, samples): the arranged pixels' values that stand for each, or some of them."""
-        return sample(values, self.start, self.size, self._picks[which])
+    def sample(self, values: Floats, which: slice = _ALL) -> Samples:
+        """The arranged pixels' values that stand for each cell, or some of them."""
+        return Samples(values, self.start, self.size, even_picks(self.samples)[which])
 
-    def pixels(self, cells: slice = _ALL) -> Indices:
-        """(cells, samples): where those lie, in all cells or in some."""
-        offsets = (self._picks * self.size[cells, None]).astype(np.intp)
-        return self.start[cells, None] + offsets
+    def around(self, values: Floats, reach: int) -> Samples:
+        """The 2·reach + 1 values near each cell, mirrored at the ends of its order."""
+        if reach not in self._windows:
+            self._windows[reach] = self._neighbours(reach)
+        mirrored, windows = self._windows[reach]
+        return windows._replace(values=values[mirrored])
 
-    @property
-    def _picks(self) -> Floats:
-        return (np.arange(self.samples) + 0.5) / self.samples
-
-    def around(self, values: Floats, reach: int) -> Floats:
-        """(cells, 2·reach + 1): the values near each cell, mirrored at the ends of its order."""
-        return values[self._neighbours(reach)].T
-
-    def _neighbours(self, reach: int) -> Indices:
-        """(2·reach + 1, cells), which way round a reduction over them runs fastest."""
-        if reach not in self._known:
-            counts = np.bincount(self.order)
-            padded = counts + 2 * reach
-            order = np.repeat(np.arange(counts.size), padded)
-            rank = (_ranks(padded) - reach) % (2 * counts[order])
-            rank = np.minimum(rank, 2 * counts[order] - 1 - rank)
-            line = (np.cumsum(counts) - counts)[order] + rank
-            own = np.arange(self.order.size) + 2 * reach * self.order
-            self._known[reach] = line[np.arange(2 * reach + 1)[:, None] + own]
-        return self._known[reach]
+    def _neighbours(self, reach: int) -> tuple[Indices, Samples]:
+        """The cells in a line, with each order mirrored at both ends, and the windows on it."""
+        counts = self.counts[:, None]
+        rank = np.hstack([np.arange(-reach, 0) + 0 * counts, np.arange(reach) + counts])
+        rank %= 2 * counts
+        stops = np.cumsum(counts)[:, None]
+        mirror = stops - counts + np.minimum(rank, 2 * counts - 1 - rank)
+        start = np.arange(self.order.size) + 2 * reach * self.order
+        line = np.empty(self.order.size + mirror.size, np.intp)
+        is_margin = np.ones(line.size, bool)
+        is_margin[start + reach] = False
+        line[start + reach], line[is_margin] = np.arange(self.order.size), mirror.ravel()
+        return line, Samples.windows(np.empty(0), start, 2 * reach + 1)
 
 
 def find_orders(wavelength: Floats, usable: Flags) -> Orders:
     """Split the usable pixels wherever the wavelength steps back or jumps."""
-    index = np.flatnonzero(usable)
-    ends = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
-    slices = tuple(slice(*pair) for pair in ends.tolist()) if len(ends) <= _MOST_SLICES else ()
-    velocity = _joined(wavelength, slices) if slices else wavelength[index]
-    np.log(velocity, out=velocity)
-    velocity *= LIGHT_SPEED
+    pixels, velocity = _velocities(wavelength, usable)
     steps = np.diff(velocity)
-    backward = steps[steps <= 0]
+    backward = steps[outside(steps, *POSITIVE)]
     falls, rises = int(np.count_nonzero(backward)), steps.size - backward.size
-    if min(falls, rises) * _SHORTEST_RUN > index.size:
+    if min(falls, rises) * _SHORTEST_RUN > velocity.size:
         rising = np.argsort(velocity)
-        index, velocity, slices = index[rising], velocity[rising], ()
+        pixels, velocity = np.flatnonzero(usable)[rising], velocity[rising]
         steps = np.diff(velocity)
     elif falls > rises:
-        index, velocity, steps, slices = index[::-1], velocity[::-1], -steps[::-1], ()
+        pixels, velocity, steps = np.flatnonzero(usable)[::-1], velocity[::-1].copy(), -steps[::-1]
     sample = steps[:: 1 + 2 * (steps.size // 4000)]
     step = median(sample[sample > 0]) if (sample > 0).any() else 1.0
 
-    odd = np.flatnonzero((steps < 1e-3 * step) | (steps > _JUMP_PIXELS * step))
+    odd = outside(steps, 1e-3 * step, _JUMP_PIXELS * step)
     sizes = steps[odd]
     certain = (sizes < 0) | (sizes > _WIDE_GAP)
     shifts = np.where(certain, step, np.maximum(sizes, 1e-3 * step)) - sizes
-    lengths = np.diff(odd, prepend=-1, append=steps.size)
-    position = np.repeat(np.cumsum(np.append(-velocity[0], shifts)), lengths)
-    position += velocity
+    position = _shifted(velocity, odd + 1, np.cumsum(np.append(-velocity[0], shifts)))
     is_gap = (sizes < 0) | (sizes > _JUMP_PIXELS * step)
     gaps, certain = odd[is_gap], certain[is_gap]
     # A small jump parts two orders only if both sides are long; else pixels were just left out.
-    jumps = certain | (np.abs(index[gaps + 1] - index[gaps]) == 1)
+    jumps = certain | (np.abs(_index(pixels, gaps + 1) - _index(pixels, gaps)) == 1)
     gaps, certain = gaps[jumps], certain[jumps]
     long = np.diff(position[gaps], prepend=0.0, append=position[-1]) > SHORTEST_ORDER
     breaks = gaps[certain | (long[:-1] & long[1:])]
-    return Orders(index, position, np.concatenate([[0], breaks + 1, [index.size]]), step, slices)
+    return Orders(pixels, position, np.concatenate([[0], breaks + 1, [position.size]]), step)
 
 
-def _joined(values: Floats, slices: tuple[slice, ...]) -> Floats:
-    return np.concatenate([values[part] for part in slices])
+def _velocities(wavelength: Floats, usable: Flags) -> tuple[tuple[slice, ...] | Indices, Floats]:
+    """The usable pixels, and c·ln λ of each."""
+    ends = np.flatnonzero(usable[1:] != usable[:-1]) + 1
+    ends = np.concatenate([[0], ends, [usable.size]])[0 if usable[0] else 1 :]
+    velocity, done = np.empty(np.count_nonzero(usable)), 0
+    if ends.size > 2 * _MOST_SLICES:
+        index = np.flatnonzero(usable)
+        return index, logarithm(wavelength[index], LIGHT_SPEED, velocity)
+    slices = tuple(map(slice, ends[::2].tolist(), ends[1::2].tolist()))
+    for part in slices:
+        logarithm(wavelength[part], LIGHT_SPEED, velocity[done : done + part.stop - part.start])
+        done += part.stop - part.start
+    return slices, velocity
+
+
+def _index(pixels: tuple[slice, ...] | Indices, arranged: Indices) -> Indices:
+    if not isinstance(pixels, tuple):
+        return pixels[arranged]
+    starts, stops = np.array([(part.start, part.stop) for part in pixels]).T
+    ends = np.cumsum(stops - starts)
+    return arranged + (stops - ends)[ends.searchsorted(arranged, "right")]
+
+
+def _shifted(values: Floats, cuts: Indices, shifts: Floats) -> Floats:
+    """Add a shift to each of the parts between the cuts, in place."""
+    if cuts.size > _MOST_SLICES:
+        values += np.repeat(shifts, np.diff(cuts, prepend=0, append=values.size))
+    else:
+        for part, shift in zip(np.split(values, cuts), shifts, strict=True):
+            part += shift
+    return values
 
 
 def cut_cells(orders: Orders, width: float, samples: int) -> Cells:
@@ -150,11 +177,11 @@ def cut_cells(orders: Orders, width: float, samples: int) -> Cells:
     first, last = orders.edges[order], orders.edges[order + 1]
     half = (spans / counts / 2)[order]
     position = orders.position[first] + (2 * _ranks(counts) + 1) * half
-    start = orders.position.searchsorted(position - half)
+    start = search(orders.position, position - half)
     stop = np.minimum(np.append(start[1:], last[-1]), last)
     size = np.minimum(np.maximum(stop - start, samples // 3), last - first)
     start = np.clip((start + stop - size) // 2, first, last - size)
-    return Cells(start, size, samples, order, position, width)
+    return Cells(start, size, samples, order, position, width, counts)
 
 
 def to_pixels(
@@ -170,17 +197,18 @@ def to_pixels(
     Beyond an order's outer cells the value is held, or with ``extend`` keeps its slope.
     """
     # Each order gets two more knots, on its first and last pixels.
-    bounds = np.searchsorted(cells.order, np.arange(orders.edges.size))
-    outer = np.column_stack([bounds[:-1], bounds[1:] - 1])
-    ends = orders.position[np.column_stack([orders.edges[:-1], orders.edges[1:] - 1])]
+    stops = np.cumsum(cells.counts)
+    outer = np.array([stops - cells.counts, stops - 1])
+    ends = orders.position[np.array([orders.edges[:-1], orders.edges[1:] - 1])]
     levels = values[outer]
     if extend:
-        inner = np.clip(outer + np.array([1, -1]), outer[:, :1], outer[:, 1:])
+        inner = outer + np.array([[1], [-1]]) * (cells.counts > 1)
         run = np.where(inner == outer, 1, cells.position[inner] - cells.position[outer])
         levels += (values[inner] - levels) / run * (ends - cells.position[outer])
-    places = (outer + np.array([0, 1])).ravel()
-    x = np.insert(cells.position, places, ends.ravel())
-    y = np.insert(values, places, levels.ravel())
+    x, y = np.empty((2, values.size + outer.size))
+    own = np.arange(1, values.size + 1) + 2 * cells.order
+    added = own[outer] + np.array([[-1], [1]])
+    x[own], y[own], x[added], y[added] = cells.position, values, ends, levels
     return interpolate(orders.position, x, y, exponentiate=exponentiate)
 
 

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from jlsd.native.arrays import POSITIVE, outside
 from jlsd.preparation.continuum import is_normalized
 from jlsd.preparation.continuum.envelope import Envelope, fit_envelope
 from jlsd.preparation.dark_stretches import find_dark_stretches
@@ -17,7 +18,17 @@ from jlsd.preparation.noise.power_spectrum import noise_spectrum
 from jlsd.preparation.orders import Orders, find_orders
 from jlsd.preparation.repeats import repeated_pixels
 from jlsd.preparation.spikes import find_spikes
-from jlsd.records import Flags, Floats, JlsdError, Log, Message, Spectrum, check_choice, option
+from jlsd.records import (
+    Flags,
+    Floats,
+    Indices,
+    JlsdError,
+    Log,
+    Message,
+    Spectrum,
+    check_choice,
+    option,
+)
 from jlsd.records.frozen import with_note, with_warning
 from jlsd.records.observation import NULLS
 from jlsd.records.warnings import issues_warnings
@@ -123,10 +134,10 @@ def _usable_errors(spectrum: Spectrum) -> dict[str, Floats]:
     """The errors of each channel that has any: a column of zeros or NaN is none."""
 
     def has_any(sigma: Floats) -> bool:
-        return bool(((sigma > 0) & (sigma < np.inf)).any())
+        return 0 < sigma[sigma.size // 2] < np.inf or outside(sigma, *POSITIVE).size < sigma.size
 
     errors = (spectrum.sigma or {}).items()
-    return {name: s for name, s in errors if has_any(s[:: 1 + s.size // 64]) or has_any(s)}
+    return {name: s for name, s in errors if has_any(s)}
 
 
 def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectrum:
@@ -143,34 +154,28 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
         noise = np.fmin(noise, orders.take(given["I"]))
     envelope = cache(fit_envelope(orders, flux, noise) if fit else lambda _: np.ones(flux.size))
     level = envelope(1)
-    intensity = flux / level
+    intensity = np.divide(flux, level, out=flux)
     noise /= level
-    trusted, notes = _trusted_pixels(spectrum, orders, intensity, noise, fit, dark)
+    untrusted, notes = _untrusted_pixels(spectrum, orders, intensity, noise, fit, dark)
     estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, envelope)
+    continuum, dropped = orders.place(level, len(spectrum)), orders.index(untrusted)
 
-    continuum, dropped = orders.place(level, len(spectrum)), orders.index[~trusted]
-
-    def normalized(values: Floats, out: Floats | None = None) -> Floats:
+    def normalized(values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            result = np.divide(values, continuum, out=out)
-        result[dropped] = np.nan
-        return result
+            return values / continuum
 
-    channels = {name: normalized(values) for name, values in spectrum.channels.items()}
+    channels = {"I": orders.place(intensity, len(spectrum))}
+    channels |= {name: normalized(spectrum[name]) for name in spectrum.channels if name != "I"}
     # Channels that share one array of errors go on sharing it, which saves the solver work.
     divided = {key: normalized(values) for key, values in _by_identity(given).items()}
     for key, values in _by_identity(estimated).items():
-        divided[key] = normalized(placed := orders.place(values, len(spectrum)), placed)
+        divided[key] = orders.place(values, len(spectrum))
+    for values in (*channels.values(), *divided.values()):
+        values[dropped] = np.nan
     measured = [name for name in estimated if name not in nominal]
     notes += _preparation_notes(len(orders) if fit else 0, measured, nominal)
-    bright = np.flatnonzero(intensity > STRONG_EMISSION)
-    emission = bright[trusted[bright] & (intensity[bright] > STRONG_EMISSION + 5 * noise[bright])]
-    if fit and emission.size:
-        peak = spectrum.wavelength[orders.index[emission[np.argmax(intensity[emission])]]]
-        note = (
-            f"{emission.size:,} pixels in strong emission were kept, the highest at {peak:.1f} nm."
-        )
-        notes.append(Message("emission-kept", note))
+    if fit:
+        notes += _emission_notes(spectrum, orders, intensity, noise, untrusted)
     completed = replace(
         spectrum,
         channels=channels,
@@ -187,6 +192,19 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
     return completed
 
 
+def _emission_notes(
+    spectrum: Spectrum, orders: Orders, intensity: Floats, noise: Floats, untrusted: Indices
+) -> list[Message]:
+    bright = outside(intensity, high=STRONG_EMISSION)
+    bright = bright[intensity[bright] > STRONG_EMISSION + 5 * noise[bright]]
+    emission = np.setdiff1d(bright, untrusted, assume_unique=True) if bright.size else bright
+    if not emission.size:
+        return []
+    peak = spectrum.wavelength[orders.index(emission)[np.argmax(intensity[emission])]]
+    note = f"{emission.size:,} pixels in strong emission were kept, the highest at {peak:.1f} nm."
+    return [Message("emission-kept", note)]
+
+
 def _by_identity(arrays: dict[str, Floats]) -> dict[int, Floats]:
     return {id(values): values for values in arrays.values()}
 
@@ -197,19 +215,20 @@ def _arrange(spectrum: Spectrum, given: dict[str, Floats]) -> tuple[Orders, Floa
     orders = find_orders(spectrum.wavelength, usable)
     flux = orders.take(spectrum["I"])
     if (dark := find_dark_stretches(orders, flux)).size:
-        usable[orders.index[dark]] = False
+        usable[orders.index(dark)] = False
         orders = find_orders(spectrum.wavelength, usable)
         flux = orders.take(spectrum["I"])
     return orders, flux, dark.size
 
 
-def _trusted_pixels(
+def _untrusted_pixels(
     spectrum: Spectrum, orders: Orders, intensity: Floats, noise: Floats, fitted: bool, dark: int
-) -> tuple[Flags, list[Message]]:
-    """The arranged pixels to keep, and a note that counts the rest."""
-    reasons = {"in stretches filled with a constant": np.isnan(noise)}
+) -> tuple[Indices, list[Message]]:
+    """The arranged pixels to drop, and a note that counts all that are lost."""
+    noisy = outside(noise, high=1)
+    reasons = {"in stretches filled with a constant": noisy[np.isnan(noise[noisy])]}
     if fitted:
-        reasons["where the noise exceeds the continuum"] = noise > 1
+        reasons["where the noise exceeds the continuum"] = noisy
     if fitted or is_normalized.looks_normalized(intensity):
         reasons["in spikes"] = find_spikes(orders, intensity, noise)
         reasons["in abrupt drops of the flux"] = find_dropouts(orders, intensity, noise)
@@ -217,14 +236,17 @@ def _trusted_pixels(
         "with no valid value": len(spectrum) - intensity.size - dark,
         "in stretches without light": dark,
     }
-    trusted = np.ones(intensity.size, dtype=bool)
-    for reason, flags in reasons.items():
-        counts[reason] = int(np.count_nonzero(flags & trusted))
-        trusted &= ~flags
-    if np.count_nonzero(trusted & (intensity > 0)) <= _LEAST_LIGHT * intensity.size:
+    flags, total = np.zeros(intensity.size, dtype=bool), 0
+    for reason, pixels in reasons.items():
+        flags[pixels] = True
+        counts[reason] = int(np.count_nonzero(flags)) - total
+        total += counts[reason]
+    untrusted = np.flatnonzero(flags)
+    lit = np.count_nonzero(intensity > 0) - np.count_nonzero(intensity[untrusted] > 0)
+    if lit <= _LEAST_LIGHT * intensity.size:
         raise _refusal(spectrum, "almost none of the intensity rises above the noise")
     parts = [f"{count:,} {reason}" for reason, count in counts.items() if count]
-    return trusted, [
+    return untrusted, [
         Message("pixels-dropped", f"Pixels set to NaN: {', '.join(parts)}.")
     ] if parts else []
 
@@ -250,10 +272,12 @@ def _preparation_notes(
 
 def _usable_pixels(spectrum: Spectrum, given: dict[str, Floats]) -> Flags:
     """Exact zeros are padding. Negative values stay, as they are half of the noise."""
-    size, wavelength = np.abs(spectrum["I"]), spectrum.wavelength
-    usable = (size > 1 / _LARGEST) & (size < _LARGEST) & (wavelength > 0) & (wavelength < np.inf)
+    usable, doubtful = np.ones(len(spectrum), bool), outside(spectrum["I"], 1 / _LARGEST, _LARGEST)
+    size = np.abs(spectrum["I"][doubtful])
+    usable[doubtful] = (size > 1 / _LARGEST) & (size < _LARGEST)
+    usable[outside(spectrum.wavelength, *POSITIVE)] = False
     if "I" in given:
-        usable &= (given["I"] > 0) & (given["I"] < np.inf)
+        usable[outside(given["I"], *POSITIVE)] = False
     if not usable.any():
         raise _refusal(spectrum, "no pixel has a valid wavelength and intensity")
     return usable
@@ -266,7 +290,7 @@ def _estimate_errors(
     scatter: Scatter | None,
     envelope: Envelope,
 ) -> tuple[dict[str, Floats], list[str]]:
-    """Arranged errors for the channels that have none, and those of them that show no noise."""
+    """Arranged, normalised errors of the channels that have none, and those that show no noise."""
     estimated: dict[str, Floats] = {}
     nominal = []
     for name in spectrum.channels:
@@ -284,7 +308,7 @@ def _estimate_errors(
             noise = measure_scatter(orders, values, flux, noise_spectrum(values, flux, orders.step))
         if noise is None:
             nominal.append(name)
-            estimated[name] = _NOMINAL_ERROR * envelope(1)
+            estimated[name] = np.full(orders.position.size, _NOMINAL_ERROR)
         else:
             estimated[name] = steady_errors(orders, noise, envelope)
     return estimated, nominal

@@ -22,8 +22,8 @@ def repeated_pixels(spectrum: Spectrum) -> Indices:
 
 def _may_repeat(wavelength: Floats) -> bool:
     """A repeat begins where the wavelengths step back, or stand still, to one that has occurred."""
-    sample, following = wavelength[:-1:_STRIDE], wavelength[1::_STRIDE]
-    if (sample == following).any():
+    sample = wavelength[:-1:_STRIDE].copy()
+    if (sample == wavelength[1::_STRIDE]).any():
         return True
     near = _STRIDE * np.flatnonzero(sample[1:] <= sample[:-1])[:, None] + np.arange(_STRIDE)
     starts = 1 + near[wavelength[near + 1] <= wavelength[near]]

@@ -24,7 +24,7 @@ PIPELINE_CCF = "pipeline's cross-correlation"
 """The ``method`` of a function that an instrument's pipeline made."""
 
 
-class _Scaled(NamedTuple):
+class Scaled(NamedTuple):
     """Profiles with equal weights and errors share one matrix, and differ by a factor."""
 
     matrix: Floats
@@ -50,13 +50,13 @@ class Channel:
     reduced_chi2: float | None
     regularize: float | None
     snr_gain: float | None
-    _covariance: _Scaled | None
+    _covariance: Scaled | None
 
     def __init__(
         self,
         value: ArrayLike,
         error: ArrayLike,
-        covariance: ArrayLike | None = None,
+        covariance: ArrayLike | Scaled | None = None,
         *,
         chi2: float | None = None,
         reduced_chi2: float | None = None,
@@ -64,10 +64,10 @@ class Channel:
         snr_gain: float | None = None,
     ) -> None:
         bins = as_floats(value, "value").size
-        if covariance is None or isinstance(covariance, _Scaled):
+        if covariance is None or isinstance(covariance, Scaled):
             scaled = covariance
         else:
-            scaled = _Scaled(as_floats(covariance, "covariance"), 1.0)
+            scaled = Scaled(as_floats(covariance, "covariance"), 1.0)
         if scaled is not None and scaled.matrix.shape != (bins, bins):
             raise JlsdError(f"covariance has shape {scaled.matrix.shape}; give ({bins}, {bins}).")
         value, error = as_column(value, "value", bins), as_column(error, "error", bins)
@@ -90,10 +90,15 @@ def changed(channel: Channel, **changes: Any) -> Channel:
     return Channel(**{**kept, "covariance": channel._covariance, **changes})
 
 
+def scaled_covariance(channel: Channel) -> Scaled | None:
+    """The covariance as it is kept, which spares a copy."""
+    return channel._covariance
+
+
 def rescaled(channel: Channel, value: Floats, scale: float = 1.0) -> Channel:
     """The channel with new values, and with its errors multiplied by ``scale``."""
     old = channel._covariance
-    covariance = old and _Scaled(old.matrix, old.factor * scale**2)
+    covariance = old and Scaled(old.matrix, old.factor * scale**2)
     return changed(channel, value=value, error=channel.error * abs(scale), covariance=covariance)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jlsd.records.units import Floats
 
-_MAD_PER_SIGMA = 0.67449  # the median of |x| for Gaussian noise of unit size
+MAD_PER_SIGMA = 0.67449  # the median of |x| for Gaussian noise of unit size
 
 
 def median(values: Floats) -> float:
@@ -29,12 +29,12 @@ def row_median(rows: Floats) -> Floats:
 
 def robust_sigma(deviations: Floats) -> float:
     """The standard deviation about zero, from the MAD of the values that are not NaN."""
-    return median(np.abs(deviations[~np.isnan(deviations)])) / _MAD_PER_SIGMA
+    return median(np.abs(deviations[~np.isnan(deviations)])) / MAD_PER_SIGMA
 
 
 def row_sigma(rows: Floats) -> Floats:
     """``robust_sigma`` of each row."""
-    return row_median(np.abs(rows)) / _MAD_PER_SIGMA
+    return row_median(np.abs(rows)) / MAD_PER_SIGMA
 
 
 def differences(values: Floats, order: int = 1, lag: int = 1) -> Floats:

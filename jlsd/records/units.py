@@ -57,6 +57,8 @@ def as_floats(values: Any, name: str, unit: str = "") -> Floats:
 
     Astropy quantities are converted, and masked entries become NaN.
     """
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     try:
         if getattr(values, "unit", None) is not None:
             from astropy.units import Quantity

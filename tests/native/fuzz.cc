@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <numeric>
 #include <random>
 #include <stdexcept>
 #include <string>
@@ -18,9 +19,20 @@
 extern "C" {
 void jlsd_convolve(const double*, const double*, int64_t, double*, int64_t);
 void jlsd_interpolate(const double*, int64_t, const double*, const double*, int64_t, bool, double*);
-void jlsd_window_median(const double*, int64_t, int64_t, const double*, const double*, double*);
-bool jlsd_sample(const double*, int64_t, const int64_t*, const int64_t*, int64_t, const double*,
-                 int64_t, double*);
+bool jlsd_logarithm(const double*, int64_t, double, double*);
+void jlsd_search(const double*, int64_t, const double*, int64_t, int64_t*);
+int64_t jlsd_outside(const double*, int64_t, double, double, int64_t*);
+double jlsd_quadratic_form(const double*, const double*, int64_t);
+#define SAMPLES \
+  const double*, int64_t, const int64_t*, const int64_t*, int64_t, const double*, int64_t
+bool jlsd_sample_median(SAMPLES, bool, double*);
+bool jlsd_sample_central_mean(SAMPLES, double, double*);
+bool jlsd_sample_clipped_median(SAMPLES, int64_t, const double*, const double*, const double*,
+                                double*);
+bool jlsd_sample_largest(SAMPLES, double, double*);
+bool jlsd_sample_dot(SAMPLES, const double*, double*);
+bool jlsd_whittaker(const double*, const double*, const double*, const double*, int64_t, double*,
+                    double*);
 bool jlsd_gather(const double*, int64_t, const int64_t*, int64_t, double*);
 int64_t jlsd_find_stretches(const double*, int64_t, const double*, const double*, int64_t,
                             int64_t*);
@@ -105,11 +117,11 @@ struct Case {
     if (groups > 1 && upto(1)) std::copy_n(inverse_sigma.data(), rows, inverse_sigma.data() + rows);
     group_of.resize(upto(5));
     for (int32_t& group : group_of) group = upto(groups - 1);
-    const Geometry geometry = {wavelength.data(), first.data(), count.data(), int64_t(rows),
-                               lines.data(), int64_t(lines.size()), velocity.data(), bins,
-                               uniform, !upto(3)};
-    system = {geometry, weights.data(), inverse_sigma.data(), group_of.data(),
-              groups, components, int64_t(group_of.size())};
+    const Geometry geometry = {
+        wavelength.data(),     first.data(),    count.data(), int64_t(rows), lines.data(),
+        int64_t(lines.size()), velocity.data(), bins,         uniform,       !upto(3)};
+    system = {geometry, weights.data(), inverse_sigma.data(),    group_of.data(),
+              groups,   components,     int64_t(group_of.size())};
   }
 
   double speed(size_t row, double line) const { return (wavelength[row] - line) / line * kC; }
@@ -235,15 +247,25 @@ void arrays() {
   for (int k = 0; k < size; ++k) wanted[k] = std::exp(std::clamp(at[k], x[0], x.back()));
   expect_close(out, wanted, "interpolate");
 
-  double middle;
-  jlsd_window_median(x.data(), 1, knots, kernel.data(), &kernel.back(), &middle);
-  expect(middle >= x[0] && middle <= x.back(), "window_median");
+  expect(jlsd_logarithm(wanted.data(), size, 1, out.data()), "positive numbers");
+  for (int k = 0; k < size; ++k) wanted[k] = std::log(wanted[k]);
+  expect_close(out, wanted, "logarithm");
 
-  const int64_t first = upto(taps) - upto(1), length = upto(taps);
-  const bool fits = first >= 0 && length > 0 && first + length <= taps;
-  Doubles sampled(knots);
-  expect(jlsd_sample(kernel.data(), taps, &first, &length, 1, x.data(), knots, sampled.data()) == fits,
-         "sample");
+  std::vector<int64_t> places(taps);
+  jlsd_search(at.data(), size, kernel.data(), taps, places.data());
+  for (int k = 0; k < taps; ++k) {
+    expect(at.begin() + places[k] == std::lower_bound(at.begin(), at.end(), kernel[k]), "search");
+  }
+  const double low = between(-2, 1);
+  const auto is_low = [=](double value) { return value < low; };
+  expect(jlsd_outside(kernel.data(), taps, low, 1, places.data()) ==
+             std::count_if(kernel.begin(), kernel.end(), is_low),
+         "outside");
+
+  const Doubles ones(taps * taps, 1);
+  const double sum = std::accumulate(kernel.begin(), kernel.end(), 0.0);
+  expect(std::abs(jlsd_quadratic_form(ones.data(), kernel.data(), taps) - sum * sum) < 1e-11,
+         "quadratic form");
 
   Doubles closes = x;
   for (double& edge : closes) edge += 0.1;
@@ -262,6 +284,62 @@ void arrays() {
                                      y.data(), size, totals.data());
   expect(taken == sound, "interleave");
   for (int k = 0; sound && k < size; ++k) expect(y[k * kBundle + 9] == out[k] * at[k], "bundle");
+}
+
+void samples() {
+  const int length = 60 + upto(300), rows = 1 + upto(40),
+            width = upto(5) ? 1 + upto(40) : 256 - upto(99);
+  const bool slides = upto(1);
+  Doubles values = drawn(length, -1, 1), medians(rows), largest(rows), sums(rows), out(rows);
+  const Doubles picks = drawn(width, 0, 1), ones(width, 1), far(rows, 9), flat(rows, 0);
+  std::vector<int64_t> start(rows), size(rows);
+  for (int row = 0; row < rows; ++row) {
+    start[row] = slides ? length - 19 - rows + row : upto(length - 1);
+    size[row] = slides ? 20 : 1 + upto(length - 1 - start[row]);
+    Doubles own;
+    for (double pick : picks) own.push_back(values[start[row] + int(pick * size[row])]);
+    std::sort(own.begin(), own.end());
+    medians[row] = (own[(width - 1) / 2] + own[width / 2]) / 2;
+    largest[row] = own.back();
+    sums[row] = std::accumulate(own.begin(), own.end(), 0.0);
+  }
+  const auto run = [&](auto statistic, auto... arguments) {
+    return statistic(values.data(), length, start.data(), size.data(), rows, picks.data(), width,
+                     arguments..., out.data());
+  };
+  const auto clipped = [&](const double* reach) {
+    return run(jlsd_sample_clipped_median, upto(width - 1), reach, reach, flat.data());
+  };
+  expect(run(jlsd_sample_median, false) && out == medians, "median");
+  expect(clipped(far.data()) && out == medians, "clipped median");
+  expect(run(jlsd_sample_largest, 1) && out == largest, "largest");
+  run(jlsd_sample_dot, ones.data());
+  expect_close(out, sums, "dot");
+  run(jlsd_sample_central_mean, 9);
+  for (double& value : out) value *= width;
+  expect_close(out, sums, "central mean");
+
+  // Numbers that have no order give nonsense, and must touch nothing else.
+  const double wild[] = {NAN, INFINITY, -INFINITY, -1};
+  for (int k = upto(3 * length); k > 0; --k) values[upto(length - 1)] = wild[upto(3)];
+  clipped(Doubles(rows, wild[upto(3)]).data());
+  run(jlsd_sample_central_mean, 1);
+  run(jlsd_sample_median, true);
+  (upto(1) ? start : size)[upto(rows - 1)] = upto(1) ? -1 : length + 1;
+  expect(!run(jlsd_sample_median, false), "a row out of range was taken");
+}
+
+// A straight line costs nothing, so the smoother keeps it.
+void smoother() {
+  const int size = 1 + upto(upto(1) ? 5 : 200);
+  const Doubles second = drawn(std::max(size - 2, 0), 0, 9),
+                third = drawn(std::max(size - 3, 0), 0, 1e6);
+  Doubles line(size), weight = drawn(size, 0.1, 1), scratch(8 * (size + 6)), out(size);
+  std::iota(line.begin(), line.end(), between(-9, 9));
+  expect(jlsd_whittaker(line.data(), weight.data(), second.data(), third.data(), size,
+                        scratch.data(), out.data()),
+         "a positive pivot");
+  expect_close(out, line, "smoother");
 }
 
 void text() {
@@ -305,6 +383,8 @@ int main(int, char** arguments) {
       kernels();
       inversion();
       arrays();
+      samples();
+      smoother();
       text();
     }
   }

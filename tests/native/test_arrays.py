@@ -28,22 +28,44 @@ def test_passes_over_arrays(random, size, few):
     exponential = arrays.interpolate(at, x, y, exponentiate=True)
     assert_allclose(exponential, np.exp(np.interp(at, x, y)), rtol=1e-12)
 
-    rows, limits = np.sort(random.normal(size=(few, size)).round(1)), kernel.round(1)
-    low, high = rows[:, size // 3] - np.abs(limits), rows[:, size // 2]
-    inside = (rows >= low[:, None]) & (rows <= high[:, None])
-    expected = [np.median(row[own]) for row, own in zip(rows, inside, strict=True)]
-    assert_array_equal(arrays.window_median(rows, low, high), expected)
+    places = random.choice([np.sort, np.ravel])(kernel.round(1))
+    assert_array_equal(arrays.search(at, places), at.searchsorted(places))
 
-    start, length, picks = *random.integers(1, [[size + 1], [few + 1]], (2, 9)), random.random(5)
-    expected = values[start[:, None] + (picks * length[:, None]).astype(int)]
-    assert_array_equal(arrays.sample(values, start, length, picks), expected)
-    with pytest.raises(IndexError):
-        arrays.sample(values, start + values.size, length, picks)
+    root = random.normal(size=(few, few))
+    vector = np.where(kernel > -0.5, kernel, 0)
+    assert arrays.quadratic_form(root @ root.T, vector) == pytest.approx(sum((vector @ root) ** 2))
 
     pixels = random.integers(0, values.size, size)
     assert_array_equal(arrays.gather(values, pixels, np.empty(size)), values[pixels])
     with pytest.raises(IndexError):
         arrays.gather(values, pixels + values.size, np.empty(size))
+
+
+@given(seeds, st.integers(0, 200))
+def test_outside_finds_nan_and_leaves_the_limits_inside(random, size):
+    values = random.choice(
+        [np.nan, -np.inf, -1, 0, 1, 2, np.inf], size, p=[0.01] * 3 + [0.95] + [0.01, 0.005, 0.005]
+    )
+    assert list(arrays.outside(values, 0, 1)) == [
+        k for k, x in enumerate(values) if x not in (0, 1)
+    ]
+    assert list(arrays.outside(values)) == [k for k, x in enumerate(values) if x != x]
+    wanted = [k for k, x in enumerate(values) if x not in (1, 2)]
+    assert list(arrays.outside(values, *arrays.POSITIVE)) == wanted
+
+
+@given(seeds, st.sampled_from([1e-9, 1, 700]))
+def test_logarithm_is_right_to_the_last_digits(random, reach):
+    values = np.exp(random.uniform(-reach, reach, 99))
+    assert_allclose(arrays.logarithm(values), np.log(values), rtol=5e-16)
+    assert_allclose(arrays.logarithm(values[::2], 3.0), 3 * np.log(values[::2]), rtol=7e-16)
+
+
+@pytest.mark.parametrize("odd", [0.0, -0.0, -1.0, 1e-310, np.inf, -np.inf, np.nan])
+def test_logarithm_beyond_the_normal_range(odd):
+    values = np.array([2.0] * 20 + [odd] + [3.0] * 20)
+    with np.errstate(all="ignore"):
+        assert_array_equal(arrays.logarithm(values), np.log(values))
 
 
 WORDS = st.from_regex(

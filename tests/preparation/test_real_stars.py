@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -59,6 +60,17 @@ def test_orders_give_the_same_line_without_their_blaze_file(data, mask, tmp_path
     blazed, flat = (jlsd.measure(profile_of(path, mask)) for path in (alone, data / GL273))
     assert blazed.rv == pytest.approx(flat.rv, abs=0.03)
     assert blazed.ew == pytest.approx(flat.ew, rel=0.05)
+
+
+@tolerates("blaze file")
+def test_rounding_does_not_move_the_continuum(data, tmp_path):
+    spectrum = jlsd.read_spectrum(shutil.copy(data / GL273, tmp_path))
+    first, *others = (
+        jlsd.prepare_spectrum(replace(spectrum, channels={"I": unit * spectrum["I"]}, sigma=None))
+        for unit in (1, 3, 0.7, 11)
+    )
+    for other in others:
+        np.testing.assert_allclose(other["I"], first["I"], atol=1e-7)
 
 
 def test_the_fit_agrees_with_a_published_normalisation(data):

@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
+
+import numpy as np
 
 from jlsd.formats.files.numbers import parse_number
 
 CARD = 80
-_SEARCHES = 20
 _STRING = re.compile(r"\s*'((?:[^']|'')*)'")
 
 
@@ -21,7 +22,7 @@ class Header:
     """The cards of one HDU. Keys are upper case, and without the word HIERARCH."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._lookups = text, 0
+        self._text, self._bytes = text, text.encode("latin-1", "replace")
 
     @classmethod
     def of(cls, keywords: Mapping[str, object]) -> "Header":
@@ -45,12 +46,24 @@ class Header:
         """The cards of several, of which the earlier ones win."""
         return cls("".join(header._text for header in headers))
 
-    def _cards(self, start: str) -> Iterator[str]:
-        at = self._text.find(start)
-        while at >= 0:
-            if at % CARD == 0:
-                yield self._continued(at)
-            at = self._text.find(start, at + 1)
+    def _cards(self, start: str) -> list[str]:
+        """Those that start so. One comparison of a few bytes in every card finds the candidates."""
+        wanted, cards = start.encode("latin-1", "replace"), len(self._bytes) // CARD
+        if not (cards and 0 < len(wanted) <= CARD):
+            return []
+        if wanted[:8] not in b"HIERARCH" and wanted[:8] not in self._short_keys:
+            return []
+        size = min(1 << len(wanted).bit_length() - 1, 8)
+        column = np.ndarray((cards,), f"<u{size}", self._bytes, len(wanted) - size, (CARD,))
+        (rows,) = (column == int.from_bytes(wanted[-size:], "little")).nonzero()
+        places = (CARD * row for row in rows.tolist())
+        return [self._continued(at) for at in places if self._text.startswith(start, at)]
+
+    @cached_property
+    def _short_keys(self) -> bytes:
+        """How each card begins, but for the HIERARCH ones. Most keys that are sought are absent."""
+        starts = np.ndarray((len(self._bytes) // CARD,), "<u8", self._bytes, 0, (CARD,))
+        return starts[starts != int.from_bytes(b"HIERARCH", "little")].tobytes()
 
     def _continued(self, at: int) -> str:
         """A card, with a long string put together from the CONTINUE cards that follow it."""
@@ -72,24 +85,11 @@ class Header:
 
     def _rest(self, key: str) -> str:
         start = _start(key)
-        # A search is quicker for a few keys, and an index for the many that may hold a time.
-        self._lookups += 1
-        if self._lookups > _SEARCHES:
-            at = self._places.get(start)
-            return "" if at is None else self._continued(at).partition("=")[2]
         for card in self._cards(start):
             rest = card[len(start) :].lstrip()
             if rest.startswith("="):
                 return rest[1:]
         return ""
-
-    @cached_property
-    def _places(self) -> dict[str, int]:
-        """Where the first card with each key begins."""
-        text, starts = self._text, reversed(range(0, len(self._text), CARD))
-        return {
-            text[at:end].rstrip(): at for at in starts if (end := text.find("=", at, at + CARD)) > 0
-        }
 
     def text(self, *keys: str) -> str:
         """The value of the first of these keys that has one, as text; else ""."""

@@ -9,6 +9,7 @@ from jlsd.formats.files.wavelength_units import guess_unit, known_unit, to_nm
 from jlsd.formats.fits.times import notes_on
 from jlsd.formats.spectra.draft import UNNAMED, Draft, ReadOptions
 from jlsd.formats.spectra.pointing import with_sky
+from jlsd.native.arrays import POSITIVE, outside
 from jlsd.preparation.wavelengths.cross_check import Evidence, Moment
 from jlsd.preparation.wavelengths.frame import settle_frame, settle_time
 from jlsd.preparation.wavelengths.scale import WavelengthScale
@@ -92,15 +93,15 @@ def _keep_pixels(draft: Draft) -> None:
         if values.shape != shape:
             raise JlsdError(_mismatch(draft.wavelength.size, values.size))
     _transform(draft, np.ravel)
-    placed = (draft.wavelength > 0) & (draft.wavelength < np.inf)
-    if not placed.any():
+    lost = outside(draft.wavelength, *POSITIVE)
+    if lost.size == draft.wavelength.size:
         raise JlsdError(
             f"has no pixel with a positive wavelength; check the file and {option('--columns')}."
         )
-    if lost := placed.size - np.count_nonzero(placed):
-        note = f"Dropped {lost:,} pixels that have no wavelength (NaN or padding)."
+    if lost.size:
+        note = f"Dropped {lost.size:,} pixels that have no wavelength (NaN or padding)."
         draft.note("pixels-without-wavelength", note)
-        _transform(draft, lambda values: values[placed])
+        _transform(draft, lambda values: np.delete(values, lost))
     grid = draft.wavelength
     if 2 * np.count_nonzero(grid[1:] < grid[:-1]) >= grid.size:
         note = "The wavelengths descend, so the pixels were put in reverse order."
@@ -117,7 +118,7 @@ def _set_unit(draft: Draft, given: str | None) -> None:
         draft.note("unit-assumed", note)
     stated = draft.wavelength
     draft.wavelength = to_nm(stated, unit)
-    if not 1e-3 < draft.wavelength.min() <= draft.wavelength.max() < 1e7:
+    if outside(draft.wavelength, 1e-3, 1e7).size:
         raise JlsdError(
             f"wavelengths from {stated.min():.6g} to {stated.max():.6g} cannot be in {unit}; check "
             f"the file, {option('--wavelength-unit')} and {option('--columns')}."

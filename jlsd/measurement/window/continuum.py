@@ -36,9 +36,10 @@ def continuum_level(intensity: Bins, beside: Flags) -> Estimate:
     else:
         for _ in range(3):
             distance = np.abs(value - median(value[used]))
-            used = beside & (
-                distance <= _OUTLIER * np.maximum(robust_sigma(distance[used]), intensity.error)
-            )
+            limit = _OUTLIER * np.maximum(robust_sigma(distance[used]), intensity.error)
+            before, used = used, beside & (distance <= limit)
+            if (used == before).all():
+                break
     weight = used / intensity.error**2
     weight /= weight.sum()
     return Estimate(float(weight @ value), weight)

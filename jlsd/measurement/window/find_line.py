@@ -77,7 +77,9 @@ def find_line(intensity: Bins) -> Line | None:
         if (deepest := depth[first : last + 1].max()) <= contrast.value / 4:
             return None
         limits, by_depth = line_limits(depth, first, last)
-        beside = (index < limits[0]) | (index > limits[1])
+        before, beside = beside, (index < limits[0]) | (index > limits[1])
+        if (beside == before).all():
+            break
     if beside.sum() >= max(8, width):
         blends = blend_noise_beside(value[beside], error[beside], width)
     else:

@@ -48,17 +48,18 @@ def _crossings(depth: Floats, first: int, last: int, band: Floats) -> Floats:
     peak = first + int(np.argmax(depth[first : last + 1]))
     levels = band * depth[peak]
     deep = first + np.flatnonzero(depth[first : last + 1] >= levels[-1])
-    rows = np.zeros((2, 1 + depth.size))
-    for row, origin, direction in zip(rows, deep[[0, -1]], (-1, 1), strict=True):
+    places = np.empty((2, band.size))
+    for side, (origin, direction) in enumerate(((deep[0], -1), (deep[-1], 1))):
         flank = np.minimum.accumulate(depth[origin::direction])
-        places = origin + direction * np.interp(-levels, -flank, np.arange(flank.size))
-        row[0], gradient = places.mean(), row[1:]
-        # The slope across the whole band, since that between two bins is mostly noise.
-        by_depth = (places[0] - places[-1]) / (levels[-1] - levels[0])
-        below, fraction = np.floor(places).astype(int), places % 1
-        np.add.at(gradient, below, by_depth * (1 - fraction) / band.size)
-        np.add.at(gradient, np.ceil(places).astype(int), by_depth * fraction / band.size)
-        gradient[peak] -= by_depth * band.mean()
+        places[side] = origin + direction * np.interp(-levels, -flank, np.arange(flank.size))
+    # The slope across the whole band, since that between two bins is mostly noise.
+    by_depth = (places[:, :1] - places[:, -1:]) / ((levels[-1] - levels[0]) * band.size)
+    rows, sides = np.zeros((2, 1 + depth.size)), np.array([[0], [1]])
+    fraction, below = np.modf(places)
+    np.add.at(rows, (sides, 1 + below.astype(int)), by_depth * (1 - fraction))
+    np.add.at(rows, (sides, 1 + np.ceil(places).astype(int)), by_depth * fraction)
+    rows[:, 0] = places.sum(axis=1) / band.size
+    rows[:, 1 + peak] -= by_depth[:, 0] * band.sum()
     return rows
 
 

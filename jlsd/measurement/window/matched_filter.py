@@ -35,8 +35,8 @@ def strongest_dip(value: Floats, weight: Floats, widest: int | None = None) -> D
         np.append(0.0, np.cumsum(x)) for x in (weight, weight * (value - median(value)))
     )
     edges, shares = _boxes(size, widest or size)
-    totals = np.diff(weights[edges], axis=0)
-    contrast = np.sum(shares * np.diff(sums[edges], axis=0) / totals, axis=0)
+    totals = np.diff(weights.take(edges), axis=0)
+    contrast = np.sum(shares * np.diff(sums.take(edges), axis=0) / totals, axis=0)
     best = np.argmax(contrast / np.sqrt(np.sum(shares**2 / totals, axis=0)))
     gradient = np.zeros(size)
     for part, share in enumerate(shares[:, best]):

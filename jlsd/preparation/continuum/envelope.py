@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jlsd.native.arrays import window_median
-from jlsd.preparation.continuum.trend import fit_trend, rough_trend
+from jlsd.native.samples import Samples
+from jlsd.preparation.continuum.trend import Smoother, fit_trend, rough_trend
 from jlsd.preparation.orders import Cells, Orders, cut_cells, to_pixels
-from jlsd.records import Floats, row_median
+from jlsd.records import Floats
 
 # Pinned by test_continuum.py.
 # km/s: the width of a cell, and of the widest dip that is always filled.
@@ -30,18 +30,18 @@ def fit_envelope(orders: Orders, flux: Floats, noise: Floats) -> Envelope:
     """The continuum of the arranged pixels, given their flux and noise."""
     width = max(_CELL, 12 * orders.step)
     cells = cut_cells(orders, width, int(np.clip(width / orders.step, 12, 160)))
-    samples, few = cells.sample(flux), np.s_[:, :: max(cells.samples // _ROUGH_SAMPLES, 1)]
-    sigma = cells.sample(noise, np.s_[:: max(cells.samples // 12, 4)])
-    sigma = np.nan_to_num(row_median(sigma))
+    few = cells.sample(flux, np.s_[:: max(cells.samples // _ROUGH_SAMPLES, 1)])
+    sigma = cells.sample(noise, np.s_[:: max(cells.samples // 12, 4)]).median()
+    sigma[np.isnan(sigma)] = 0
 
-    trend = rough_trend(orders, cells, _log_level(samples[few], sigma))
+    smoother = Smoother(orders, cells)
+    trend = rough_trend(smoother, _log_level(few, sigma))
     # Again without the trend's slope, which would lift the top of each cell. It is slight, and the
     # samples are evenly spaced, so a straight line does.
-    span = np.ptp(cells.sample(orders.position, np.s_[:: cells.samples - 1]).T, axis=0)
+    span = np.ptp(cells.sample(orders.position, np.s_[:: cells.samples - 1]).array(), axis=1)
     tilt = np.clip(_slope(cells, trend) * span / 2, -0.5, 0.5)
-    samples *= np.column_stack([1 + tilt, 1 - tilt]) @ np.linspace([1, 0], [0, 1], cells.samples).T
-    level = _log_level(samples, sigma)
-    trend, lines = fit_trend(orders, cells, level, trend)
+    level = _log_level(cells.sample(flux), sigma, tilt)
+    trend, lines = fit_trend(smoother, level, trend)
     residual = np.where(lines, 0.0, level - trend)
 
     scale = _line_scale(orders, cells, flux, trend + _close(cells, residual, 3))
@@ -52,38 +52,36 @@ def fit_envelope(orders: Orders, flux: Floats, noise: Floats) -> Envelope:
     envelope = (1 - share) * _close(cells, residual, int(reach))
     envelope += share * _close(cells, residual, int(reach) + 1)
     # Closing rides on the cells that noise has raised; take that lift out again.
-    error = 1.25 * sigma / np.exp(level) / samples.shape[1] ** 0.5
-    envelope -= cells.around(np.clip(envelope - residual, -3 * error, 3 * error), 5).mean(axis=1)
+    error = 1.25 * sigma / np.exp(level) / cells.samples**0.5
+    envelope -= cells.around(np.clip(envelope - residual, -3 * error, 3 * error), 5).mean()
     envelope += trend
     return lambda power: to_pixels(orders, cells, power * envelope, extend=True, exponentiate=True)
 
 
-def top_level(samples: Floats, sigma: Floats, start: float = 0.88) -> Floats:
+def top_level(
+    samples: Samples, sigma: Floats, start: float = 0.88, tilt: Floats | float = 0.0
+) -> Floats:
     """The continuum level of each row of samples, by iterated clipping about an upper quantile."""
-    rows = np.sort(samples, axis=1)
-    level = rows[:, int(start * rows.shape[1])]
-    for _ in range(3):
-        level = window_median(rows, level - 2 * sigma, level + 2.5 * sigma)
-    return level
+    return samples.clipped_median(start, 2 * sigma, 2.5 * sigma, tilt)
 
 
-def _log_level(samples: Floats, sigma: Floats) -> Floats:
-    level = top_level(samples, sigma)
+def _log_level(samples: Samples, sigma: Floats, tilt: Floats | float = 0.0) -> Floats:
+    level = top_level(samples, sigma, tilt=tilt)
     # Where there is no light, the level is set just under the noise.
     return np.log(np.where(level > 0.3 * sigma, level, np.maximum(0.3 * sigma, np.abs(level))))
 
 
 def _slope(cells: Cells, values: Floats) -> Floats:
     """Per km/s; zero in an order of one cell."""
-    rise, run = cells.around(values, 1), cells.around(cells.position, 1)
+    rise, run = cells.around(values, 1).array(), cells.around(cells.position, 1).array()
     return (rise[:, 2] - rise[:, 0]) / np.maximum(run[:, 2] - run[:, 0], cells.width / 2)
 
 
 def _close(cells: Cells, values: Floats, reach: int) -> Floats:
     """Fill dips of up to 2·reach cells, then round off the corners."""
-    closed = cells.around(cells.around(values, reach).max(axis=1), reach).min(axis=1)
+    closed = cells.around(cells.around(values, reach).max(), reach).min()
     kernel = np.hanning(2 * (reach // 2) + 3)[1:-1] ** 2
-    return cells.around(closed, reach // 2) @ (kernel / kernel.sum())
+    return cells.around(closed, reach // 2).mean(kernel)
 
 
 def _line_scale(orders: Orders, cells: Cells, flux: Floats, level: Floats) -> float:

@@ -1,9 +1,11 @@
 """Whether a spectrum is normalised, judged from a few thousand of its pixels."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from jlsd.native.samples import Samples
 from jlsd.preparation.continuum.envelope import top_level
 from jlsd.records import Floats, Indices
 from jlsd.records.statistics import differences, row_sigma
@@ -68,7 +70,8 @@ def continuum_offset(intensity: Floats) -> Offset | None:
         return None
     # Fourth differences leave the noise and not the lines. Resampled noise shows at a stride.
     noise = np.maximum(*(row_sigma(differences(rows[:, :128:k], 4)) for k in (1, 2)))
-    levels = top_level(rows[:, ::2], noise, 0.98)
+    whole = Samples.windows(rows.ravel(), _STRETCH_PIXELS * np.arange(len(rows)), _STRETCH_PIXELS)
+    levels = top_level(whole._replace(picks=whole.picks[::2]), noise, 0.98)
     # The continuum shows in the stretches whose mean comes nearest to their top.
     clearest = np.sort(levels[np.argsort(rows.mean(axis=1) / levels)[-(len(rows) // 6) :]])
     level, highest = float(clearest[2 * clearest.size // 3]), float(clearest[-1])
@@ -93,6 +96,7 @@ def _stretches(values: Floats) -> Floats:
     return np.sort(np.where(valid, rows, np.nan)[2 * valid.sum(axis=1) >= _SAMPLES], axis=1)
 
 
+@lru_cache(maxsize=8)
 def _sampled(size: int, span: int) -> Indices:
     """(stretches, samples): pixels of evenly spaced stretches that are ``span`` long."""
     starts = np.arange(_STRETCHES) * (size - span) // (_STRETCHES - 1)

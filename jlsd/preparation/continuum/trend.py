@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jlsd.native.arrays import logarithm
+from jlsd.native.samples import Samples
+from jlsd.native.whittaker import smooth
 from jlsd.preparation.orders import SHORTEST_ORDER, Cells, Orders
-from jlsd.records import Flags, Floats, median, row_median
+from jlsd.records import Flags, Floats, median
 
 # test_continuum.py pins _POWER, _STIFFEST and _SURROUNDINGS.
 _STIFFEST = 2000.0  # the trend bends over an eighth of an order, but over at most this many km/s
@@ -15,9 +18,33 @@ _POWER = 0.27
 _SCALLOPS = 0.25  # dips over this share of the cells are the blaze of merged orders
 
 
-def rough_trend(orders: Orders, cells: Cells, level: Floats) -> Floats:
+class Smoother:
+    """Whittaker's smoother over the cells, order by order."""
+
+    def __init__(self, orders: Orders, cells: Cells) -> None:
+        bend = np.maximum(np.minimum(orders.spans / 8, _STIFFEST) / cells.width, 2)
+        self.cells = cells
+        # Third differences leave a parabola free. A stretch too short to be an order gets a line.
+        self._third = (bend**6)[cells.order[3:]] * (cells.order[:-3] == cells.order[3:])
+        straight = np.where(orders.spans < SHORTEST_ORDER, 1e5, 0.0)
+        self._second = straight[cells.order[2:]] * (cells.order[:-2] == cells.order[2:])
+
+    def through(self, level: Floats) -> Callable[[Floats, float], Floats]:
+        """The function from weights and a relative stiffness to a curve through the log levels."""
+        top = level.max()
+        root = np.exp(_POWER * (level - top))
+        floor, middle = 0.7 * self.cells.around(root, 4).min(), root.mean()
+
+        def curve(weight: Floats, stiffness: float) -> Floats:
+            fitted = smooth(root - middle, weight + 1e-4, self._second, stiffness * self._third)
+            return top + logarithm(np.maximum(middle + fitted, floor), 1 / _POWER)
+
+        return curve
+
+
+def rough_trend(smoother: Smoother, level: Floats) -> Floats:
     """A stiff curve through the cells' log levels, by least absolute deviations."""
-    curve = _smoother(orders, cells, level)
+    curve = smoother.through(level)
     trend = curve(np.ones(level.size), 100)
     for _ in range(6):
         weight = 1 / (np.abs(level - trend) + 0.003)
@@ -25,9 +52,9 @@ def rough_trend(orders: Orders, cells: Cells, level: Floats) -> Floats:
     return trend
 
 
-def fit_trend(orders: Orders, cells: Cells, level: Floats, trend: Floats) -> tuple[Floats, Flags]:
+def fit_trend(smoother: Smoother, level: Floats, trend: Floats) -> tuple[Floats, Flags]:
     """Relax a rough trend onto the cells that are free of lines; flag those in broad lines."""
-    curve = _smoother(orders, cells, level)
+    cells, curve = smoother.cells, smoother.through(level)
     for stiffness in (30, 5, 1, 1, 1):
         residual = level - trend
         scatter = _local_scatter(cells, residual)
@@ -39,55 +66,6 @@ def fit_trend(orders: Orders, cells: Cells, level: Floats, trend: Floats) -> tup
     return trend, _broad_lines(cells, residual, _local_scatter(cells, residual))
 
 
-def _smoother(orders: Orders, cells: Cells, level: Floats) -> Callable[[Floats, float], Floats]:
-    """The function from weights and a relative stiffness to a smooth curve through the levels."""
-    spans = orders.spans[cells.order]
-    bend = np.maximum(np.minimum(spans / 8, _STIFFEST) / cells.width, 2)
-    # Third differences leave a parabola free. A stretch too short to be an order gets a line.
-    penalty = _penalty(cells, 3, bend**6)
-    straight = _penalty(cells, 2, np.where(spans < SHORTEST_ORDER, 1e5, 0.0))
-    root = np.exp(_POWER * (level - level.max()))
-    floor = 0.7 * cells.around(root, 4).min(axis=1)
-
-    top, middle = level.max(), root.mean()
-
-    def curve(weight: Floats, stiffness: float) -> Floats:
-        fitted = middle + _smooth(root - middle, weight + 1e-4, stiffness * penalty + straight)
-        return top + np.log(np.maximum(fitted, floor)) / _POWER
-
-    return curve
-
-
-def _penalty(cells: Cells, degree: int, stiffness: Floats) -> Floats:
-    """DᵀSD in lower banded form, for differences D that stay within one order."""
-    bands = np.zeros((4, stiffness.size))
-    count = stiffness.size - degree
-    if count > 0:
-        inside = stiffness[:count] * (cells.order[:count] == cells.order[degree:])
-        stencil = np.diff(np.eye(degree + 1), degree)[:, 0]
-        for i in range(degree + 1):
-            for j in range(i, degree + 1):
-                bands[j - i, i : i + count] += stencil[i] * stencil[j] * inside
-    return bands
-
-
-def _smooth(values: Floats, weight: Floats, penalty: Floats) -> Floats:
-    """Whittaker's smoother. The penalty is overwritten."""
-    from scipy.linalg import lapack, solve_banded
-
-    size = values.size
-    penalty[0] += weight
-    *_, fitted, failed = lapack.dpbsv(penalty, weight * values, lower=True)
-    if not failed:
-        return fitted
-    # Rounding can defeat Cholesky where a long stretch has no weight.
-    bands = np.zeros((7, size))
-    bands[3:] = penalty
-    for offset in range(1, min(4, size)):
-        bands[3 - offset, offset:] = penalty[offset, : size - offset]
-    return solve_banded((3, 3), bands, weight * values, check_finite=False)
-
-
 def _local_scatter(cells: Cells, residual: Floats) -> Floats:
     """The typical size of the residuals around each cell, in its own order and the next ones."""
     sizes = np.abs(residual)
@@ -95,10 +73,10 @@ def _local_scatter(cells: Cells, residual: Floats) -> Floats:
     if sizes.size <= 2 * reach:
         return np.full(sizes.size, median(sizes))
     centres = np.arange(reach, sizes.size - reach + 1, reach // 2)
-    windows = sizes[centres[:, None] + np.arange(-reach, reach)]
-    nearby = np.interp(np.arange(sizes.size), centres, row_median(windows))
+    windows = Samples.windows(sizes, centres - reach, 2 * reach)
+    nearby = np.interp(np.arange(sizes.size), centres, windows.median())
     # An order that the trend fits badly throughout is not one great line.
-    counts = np.bincount(cells.order)
+    counts = cells.counts
     if counts.min() >= 2 * reach:
         return nearby
     ranked = np.sort(np.minimum(sizes, 1) + 2 * cells.order)
@@ -111,20 +89,27 @@ def _broad_lines(cells: Cells, residual: Floats, scatter: Floats) -> Flags:
 
     Ripples and saw-tooth joins repeat, so they never stand out from their surroundings.
     """
-    side = np.sign(residual) * (np.abs(residual) > scatter)
+    # The scatter is often one of the residuals, and rounding must not decide that tie.
+    sizes = np.abs(residual)
+    side = np.where(sizes > (1 + 1e-6) * scatter, np.where(residual > 0, 1, -1), 0)
     edge, turns = np.ones((2, side.size + 1), bool)
     edge[1:-1], turns[1:-1] = cells.order[1:] != cells.order[:-1], side[1:] != side[:-1]
     bounds = np.flatnonzero(edge | turns)
-    starts, lengths = bounds[:-1], bounds[1:] - bounds[:-1]
-    excess = np.abs(residual) / np.maximum(6 * scatter, np.where(residual > 0, 0.03, 0.05))
+    excess = sizes / np.maximum(6 * scatter, np.where(residual > 0, 0.03, 0.05))
     # A dip of a cell or two is an ordinary line, and says nothing of the run that it lies in.
-    wide = cells.around(excess, 1).min(axis=1)
-    peak = np.maximum.reduceat(np.where(side < 0, wide, excess), starts)
+    far = np.flatnonzero(excess > 1)
+    wide = np.minimum(excess[far - 1 + edge[far]], excess[far + 1 - edge[far + 1]])
+    height = np.where(side[far] < 0, np.minimum(excess[far], wide), excess[far])
+    peak = np.zeros(bounds.size - 1)
+    np.maximum.at(peak, bounds.searchsorted(far, "right") - 1, height)
+    runs = np.flatnonzero(peak > 1)
+    starts, stops = bounds[runs], bounds[runs + 1]
     # A run that is at its farthest right at one end is a step, or the edge of an order.
-    last = starts + lengths - 1
-    step = (lengths >= 6) | edge[starts] | edge[last + 1]
-    step &= np.maximum(excess[starts], excess[last]) > 0.8 * peak
-    found = (peak > 1) & ~step
-    if found.sum() >= 8 and lengths[found].sum() > _SCALLOPS * side.size:
-        found &= side[starts] > 0
-    return np.repeat(found, lengths)
+    step = (stops - starts >= 6) | edge[starts] | edge[stops]
+    step &= np.maximum(excess[starts], excess[stops - 1]) > 0.8 * peak[runs]
+    starts, stops = starts[~step], stops[~step]
+    are_scallops = starts.size >= 8 and (stops - starts).sum() > _SCALLOPS * side.size
+    found = np.zeros(side.size, bool)
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        found[start:stop] = side[start] > 0 or not are_scallops
+    return found

@@ -45,7 +45,9 @@ def checked_noise(
     if cells.size.size < _FEWEST_CELLS or width > 40:
         return kind, scatter
     few = slice(None, None, cells.size.size // _MOST_CELLS + 1)
-    found, level = _quiet_samples(flux, cells.pixels(few), width)
+    every = cells.sample(flux)
+    pixels = every._replace(start=every.start[few], size=every.size[few]).places()
+    found, level = _quiet_samples(flux, pixels, width)
     response = kind.response(_derivative(width, 3))
     if scatter is None:
         ratio = np.inf
@@ -67,7 +69,7 @@ def checked_noise(
         return _from_gaps(flux, cells, width, scatter)
     if ratio > _HIGHER and is_noise and not kind.is_sure:
         # In a smoothed spectrum the noise itself begins at a larger scale.
-        found, level = _quiet_samples(flux, cells.pixels(few), _WIDER * width)
+        found, level = _quiet_samples(flux, pixels, _WIDER * width)
         wider, is_noise = _quiet_scatter(found / level)
         if is_noise and wider > _HIGHER * least:
             width *= _WIDER
@@ -122,9 +124,9 @@ def _quietest(flux: Floats, pixels: Indices, width: float) -> Indices:
 
 def _gap_noise(flux: Floats, cells: Cells, width: float) -> tuple[Floats, Indices]:
     """The filtered flux's scatter about each cell, and the pixels where it was measured."""
-    quiet = _quietest(flux, cells.pixels(), width)[:, :_QUIETEST]
+    quiet = _quietest(flux, cells.sample(flux).places(), width)[:, :_QUIETEST]
     found = np.abs(_filtered(flux, quiet, _derivative(width, 3)))
-    pooled = np.hstack([cells.around(column, _POOLED) for column in found.T])
+    pooled = np.hstack([cells.around(column, _POOLED).array() for column in found.T])
     return np.maximum(row_sigma(pooled), 1e-3 * median(found.ravel())), quiet
 
 

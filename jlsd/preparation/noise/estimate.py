@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlsd.native.arrays import convolve_valid
+from jlsd.native.arrays import convolve_valid, logarithm
+from jlsd.native.samples import Samples
 from jlsd.preparation.continuum.envelope import Envelope
 from jlsd.preparation.noise.power_spectrum import NoiseSpectrum
 from jlsd.preparation.orders import Cells, Orders, cut_cells, to_pixels
-from jlsd.records import Flags, Floats, median, row_median
-from jlsd.records.statistics import row_sigma
+from jlsd.records import Flags, Floats, median
+from jlsd.records.statistics import MAD_PER_SIGMA
 
 # test_noise.py pins _BROAD_REACH.
 _FEWEST_PIXELS = 24
@@ -44,15 +45,15 @@ def measure_scatter(
     if values.size < max(_FEWEST_PIXELS, kernel.size + 1):
         return None
     reach = kernel.size // 2
-    filtered = np.pad(convolve_valid(values, kernel), reach)
+    filtered = convolve_valid(values, kernel, reach)
     # Where the filter straddles two orders, it measures the step between them.
     filtered[np.clip(orders.edges[:, None] + np.arange(-reach, reach), 0, filtered.size - 1)] = (
         np.nan
     )
     # A cell holds the same number of the filter's cycles, whatever the band.
     cells = cut_cells(orders, 32 / spectrum.band * orders.step, 64)
-    noise = row_sigma(cells.sample(filtered))
-    relative = noise / row_median(np.abs(cells.sample(intensity, np.s_[::8])))
+    noise = cells.sample(filtered).median(absolute=True) / MAD_PER_SIGMA
+    relative = noise / cells.sample(intensity, np.s_[::8]).median(absolute=True)
     rounding = (noise < _smallest_step(values)) & (relative < _LAST_DIGIT)
     live = (relative > _SILENCE) & ~rounding
     if 2 * live.sum() <= np.isfinite(noise).sum():
@@ -77,19 +78,19 @@ def local_noise(orders: Orders, scatter: Scatter) -> Floats:
 
 
 def steady_errors(orders: Orders, scatter: Scatter, envelope: Envelope) -> Floats:
-    """Errors as a power law of the continuum, except where the noise clearly departs from it.
+    """Normalised errors: a power law of the continuum, except where the noise clearly departs.
 
     An LSD model misfits most lines by more than the noise. So weights that jitter by a few per
     cent from one exposure to the next move the velocity by several m/s.
     """
     cells = scatter.cells
-    level = np.log(cells.sample(envelope(1), np.s_[4::8])).mean(axis=1)
+    level = logarithm(cells.sample(envelope(1), np.s_[4::8]).array().T).mean(axis=0)
     power = _noise_power(scatter.log_noise, level)
     rest = _smooth(cells, scatter.log_noise - power * level)
     model = _broad_mean(rest)
     followed = np.clip(np.abs(rest - model) / _TOLERANCE - 1, 0, 1)
     errors = _at_pixels(orders, scatter, model + followed * (rest - model))
-    errors *= envelope(power)
+    errors *= envelope(power - 1)
     return errors
 
 
@@ -107,7 +108,7 @@ def _at_pixels(orders: Orders, scatter: Scatter, log_noise: Floats) -> Floats:
 
 def _smooth(cells: Cells, log_noise: Floats) -> Floats:
     """Smooth over a dozen cells, but keep steps and bursts."""
-    smooth = _central_mean(cells.around(log_noise, 6), 0.7)
+    smooth = cells.around(log_noise, 6).central_mean(0.7)
     burst = np.clip((log_noise - smooth) / 0.75 - 1, 0, 1)
     return smooth + burst * (log_noise - smooth)
 
@@ -116,14 +117,6 @@ def _broad_mean(values: Floats) -> Floats:
     """A running mean over hundreds of cells, across orders."""
     stride = 1 + min(3, values.size // 64)
     padded = np.pad(values[::stride], _BROAD_REACH // stride, mode="symmetric")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * (_BROAD_REACH // stride) + 1)
-    cells = np.arange(values.size)
-    return np.interp(cells, cells[::stride], _central_mean(windows, 2 * _TOLERANCE))
-
-
-def _central_mean(rows: Floats, reach: float) -> Floats:
-    """The mean of each odd row, with weights that fade to zero this far from its median."""
-    middle = row_median(rows)
-    offset = rows - middle[:, None]
-    weight = np.clip(2 - 2 * np.abs(offset) / reach, 0, 1)
-    return middle + (weight * offset).sum(axis=1) / weight.sum(axis=1)
+    cells, size = np.arange(values.size), 2 * (_BROAD_REACH // stride) + 1
+    windows = Samples.windows(padded, np.arange(padded.size - size + 1), size)
+    return np.interp(cells, cells[::stride], windows.central_mean(2 * _TOLERANCE))

@@ -26,9 +26,12 @@ def correlation_of(spectrum: Spectrum) -> Floats | None:
     pixels = starts[:, None] + np.arange(_LENGTH)
     with np.errstate(all="ignore"):
         rows = values[pixels] / sigma[pixels]
-        near, far = (robust_sigma(differences(rows, lag=lag)) for lag in (1, 12))
-        # A signal adds to both, but only resampling takes the first below the errors.
-        if not (near < _INDEPENDENT * min(far, 1.1) and far > 0.2):
+        # A signal adds to every difference, but only resampling takes some below the errors.
+        near = robust_sigma(differences(rows))
+        if not near < _INDEPENDENT * 1.1:
+            return None
+        far = robust_sigma(differences(rows, lag=12))
+        if not (near < _INDEPENDENT * far and far > 0.2):
             return None
         scaled = values / sigma
     step = pixel_size(spectrum.wavelength)

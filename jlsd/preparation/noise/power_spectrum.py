@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jlsd.native.arrays import logarithm
 from jlsd.records import Floats
 
 # test_real_stars.py pins _CLIFF_PER_PIXEL and _LEVEL; test_noise.py pins _CORRELATED and _SHOULDER;
@@ -85,13 +86,16 @@ def noise_spectrum(values: Floats, intensity: Floats, step: float) -> NoiseSpect
         return WHITE
     starts = np.linspace(0, values.size - length, count).astype(np.intp)
     rows = np.lib.stride_tricks.sliding_window_view(values, length)[starts]
-    levels = np.lib.stride_tricks.sliding_window_view(intensity, length)[starts]
+    levels = rows
+    if intensity is not values:
+        levels = np.lib.stride_tricks.sliding_window_view(intensity, length)[starts]
     with np.errstate(all="ignore"):
         window = np.hanning(length + 2)[1:-1] ** 1.5
         rows = (rows - (rows @ window / window.sum())[:, None]) * window
-        logs = np.log(np.abs(np.fft.rfft(rows)) ** 2)[:, 1:-1]
-        blocks = levels.reshape(count, 8, -1).mean(axis=2)
-        lined = np.ptp(blocks, axis=1) / np.abs(blocks).max(axis=1)
+        squares = np.fft.rfft(rows).view(float) ** 2
+        logs = logarithm(squares[:, 2:-2:2] + squares[:, 3:-2:2])
+        blocks = np.repeat(np.eye(8), length // 8, axis=1) @ levels.T
+        lined = np.ptp(blocks, axis=0) / np.abs(blocks).max(axis=0)
     sound = np.isfinite(logs).all(axis=1) & np.isfinite(lined)
     if sound.sum() < _FEWEST_STRETCHES:
         return WHITE

@@ -28,6 +28,7 @@ _WIDTHS = (2.5, 9.0)
 # A match has at least this correlation, and this many times that of any other shift.
 _LIKENESS, _LEAD = 0.55, 1.25
 _LEAST_COVERED = 900.0  # km/s of a band that a spectrum must hold
+_SPARE = 4  # steps of the grid, which its first and last pixels may miss
 
 
 class Oxygen(NamedTuple):
@@ -113,7 +114,7 @@ def _template(band: int) -> tuple[Floats, NDArray, Floats]:
 
 def _detail(values: Floats) -> Floats:
     """The values less their mean over about 100 km/s."""
-    sums = np.cumsum(np.pad(values, (33, 32), mode="reflect"))
+    sums = np.cumsum(np.concatenate([values[33:0:-1], values, values[-2:-34:-1]]))
     return values - (sums[65:] - sums[:-65]) / 65
 
 
@@ -138,12 +139,18 @@ def _match(
     data[covered] = _detail(np.clip(1 - values / level, -0.2, 1))
     shifts = np.arange(round(_BLUEST / _STEP), round(_REDDEST / _STEP) + 1)
     size = 2 * (transforms.shape[-1] - 1)
-    spectra = np.fft.rfft([data, covered], size)
-    best = None
-    found = np.fft.irfft(spectra * transforms, size)[..., shifts]
-    for width, (overlap, power), total in zip(_WIDTHS, found, totals, strict=True):
+
+    def correlated(values: NDArray, power: int) -> Floats:
+        """(widths, shifts), with that power of the template."""
+        return np.fft.irfft(np.fft.rfft(values, size) * transforms[:, power - 1], size)[:, shifts]
+
+    powers = totals[:, None]
+    # The grid's ends have no lines at any shift.
+    if not covered[_SPARE:-_SPARE].all():
         # A band that is mostly off the spectrum's end cannot be told from a few stellar lines.
-        power = np.maximum(power, 0.3 * total)
+        powers = np.maximum(correlated(covered, 2), 0.3 * powers)
+    best = None
+    for width, overlap, power in zip(_WIDTHS, correlated(data, 1), powers, strict=True):
         likeness = overlap / np.sqrt(power * (data @ data) + 1e-300)
         peak = int(np.argmax(likeness))
         others = likeness[np.abs(shifts - shifts[peak]) * _STEP > 4 * width + 10].max()

@@ -102,6 +102,19 @@ def test_long_strings(text, key):
     assert header.number("AFTER") == 1
 
 
+KEYS = st.from_regex(r"[AH1]{1,8}|HIERARC|ESO( [AH1]{1,5}){1,3}", fullmatch=True)
+
+
+@given(st.lists(KEYS, max_size=30, unique=True), st.lists(KEYS, max_size=9))
+def test_keys_that_begin_or_end_alike_are_told_apart(keys, others):
+    cards = {key: number for number, key in enumerate(keys)}
+    data = written(fits.PrimaryHDU(header=files.header(cards)))
+    header = read_hdus(Source("f", data))[0].header
+    for key in keys + others:
+        assert header.number(key) == cards.get(key)
+    assert set(header.starting("ESO A")) == {key for key in keys if key.startswith("ESO A")}
+
+
 @settings(max_examples=60)
 @given(
     st.sampled_from(["WAVE", "AWAV", "WAVE-LOG", "AWAV-LOG", "WAVE-F2W"]),

@@ -45,7 +45,9 @@ def wavelength_axis(hdu: Hdu, unit: str | None, reference: float = 0.0) -> Colum
         return None
     if (stated := header.number("CRPIX1")) is not None:
         reference = stated
-    offset = (np.arange(1, hdu.shape[-1] + 1) - reference) * step
+    offset = np.arange(1.0, hdu.shape[-1] + 1)
+    offset -= reference
+    offset *= step
     spellings = (header.text("CUNIT1"), iraf_unit(header), kind)
     own = next(filter(known_unit, spellings), spellings[0] or None)
     values, base = start + offset, _base(kind, start, step, own)
