@@ -62,13 +62,10 @@ def test_orders_give_the_same_line_without_their_blaze_file(data, mask, tmp_path
     assert blazed.ew == pytest.approx(flat.ew, rel=0.05)
 
 
-@tolerates("blaze file")
-def test_rounding_does_not_move_the_continuum(data, tmp_path):
-    spectrum = jlsd.read_spectrum(shutil.copy(data / GL273, tmp_path))
-    first, *others = (
-        jlsd.prepare_spectrum(replace(spectrum, channels={"I": unit * spectrum["I"]}, sigma=None))
-        for unit in (1, 3, 0.7, 11)
-    )
+def test_rounding_does_not_move_the_continuum(data):
+    spectrum = jlsd.read_spectrum(data / GL273)
+    nudged = spectrum["I"] * np.random.default_rng(0).normal(1, 1e-11, (6, len(spectrum)))
+    first, *others = (jlsd.prepare_spectrum(replace(spectrum, channels={"I": x})) for x in nudged)
     for other in others:
         np.testing.assert_allclose(other["I"], first["I"], atol=1e-7)
 

@@ -3,6 +3,7 @@
 import io
 import tracemalloc
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
@@ -102,17 +103,14 @@ def test_long_strings(text, key):
     assert header.number("AFTER") == 1
 
 
-KEYS = st.from_regex(r"[AH1]{1,8}|HIERARC|ESO( [AH1]{1,5}){1,3}", fullmatch=True)
-
-
-@given(st.lists(KEYS, max_size=30, unique=True), st.lists(KEYS, max_size=9))
-def test_keys_that_begin_or_end_alike_are_told_apart(keys, others):
-    cards = {key: number for number, key in enumerate(keys)}
+def test_keys_that_begin_or_end_alike_are_told_apart():
+    short = ["".join(letters) for size in range(1, 9) for letters in product("HI", repeat=size)]
+    keys = short + [f"ESO {key} CCF RV" for key in short[:62]] + ["HIERARC"]
+    cards = {key: number for number, key in enumerate(keys) if number % 3}
     data = written(fits.PrimaryHDU(header=files.header(cards)))
     header = read_hdus(Source("f", data))[0].header
-    for key in keys + others:
-        assert header.number(key) == cards.get(key)
-    assert set(header.starting("ESO A")) == {key for key in keys if key.startswith("ESO A")}
+    assert [header.number(key) for key in keys] == [cards.get(key) for key in keys]
+    assert set(header.starting("ESO HI")) == {key for key in cards if key.startswith("ESO HI")}
 
 
 @settings(max_examples=60)
