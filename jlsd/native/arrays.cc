@@ -39,20 +39,49 @@ struct Convolution {
   }
 };
 
+struct Filter {
+  const double *values, *kernel;
+  int64_t taps;
+  const int64_t* starts;
+  int64_t size;
+  double* out;
+
+  // Four windows at a time, of which the last is repeated where they run out.
+  template <int Lanes>
+  JLSD_INLINE void run() {
+    for (int64_t k = 0; k < size; k += 4) {
+      const double* windows[4];
+      for (int n = 0; n < 4; ++n) windows[n] = values + starts[std::min(k + n, size - 1)];
+      Four sums[4] = {};
+      int64_t tap = 0;
+      for (; tap + 4 <= taps; tap += 4) {
+        for (int n = 0; n < 4; ++n) {
+          sums[n] += vector_at<4>(kernel + tap).lanes * vector_at<4>(windows[n] + tap).lanes;
+        }
+      }
+      transpose(sums);
+      Four total = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+      for (; tap < taps; ++tap) {
+        total += kernel[tap] * Four{windows[0][tap], windows[1][tap], windows[2][tap], windows[3][tap]};
+      }
+      for (int n = 0; n < 4; ++n) out[std::min(k + n, size - 1)] = total[n];
+    }
+  }
+};
+
 // The logarithm of 2, in two parts. The first has few enough digits to be multiplied exactly.
 constexpr double kLog2High = 0.6931471803691238, kLog2Low = 1.9082149292705877e-10;
 
-// Within a unit in the last place, for |x| < 700. With no branch and no table, it vectorises.
+// The exponential, to a unit in the last place for |x| < kShortSeries. It vectorises.
+constexpr double kShortSeries = 0.25;
 JLSD_INLINE double exponential(double x) {
-  const double shifted = x * 1.4426950408889634 + kWhole, whole = shifted - kWhole;
-  const double rest = x - whole * kLog2High - whole * kLog2Low;
-  double series = 1.0 / 6227020800, factorial = 6227020800;
-#pragma GCC unroll 13
-  for (int order = 13; order > 0; --order) {
+  double series = 1.0 / 479001600, factorial = 479001600;
+#pragma GCC unroll 12
+  for (int order = 12; order > 0; --order) {
     factorial /= order;
-    series = series * rest + 1 / factorial;
+    series = series * x + 1 / factorial;
   }
-  return series * from_bits((bits_of(shifted) + 1023) << 52);
+  return series;
 }
 
 struct Logarithm {
@@ -98,26 +127,25 @@ struct Interpolation {
   JLSD_INLINE void run() {
     const double* __restrict places = at;
     double* __restrict values = out;
+    const auto result = [this](double value) { return exponentiate ? std::exp(value) : value; };
     int64_t k = 0;
-    for (; k < size && places[k] < x[0]; ++k) values[k] = y[0];
+    for (; k < size && places[k] < x[0]; ++k) values[k] = result(y[0]);
     for (int64_t knot = 0; knot + 1 < knots; ++knot) {
-      const double left = x[knot], right = x[knot + 1], level = y[knot];
-      const double slope = (y[knot + 1] - level) / (right - left);
-      if (k < size && places[k] == left && left < right) values[k++] = level;
+      const double left = x[knot], right = x[knot + 1], level = y[knot], start = result(level);
+      const double rise = y[knot + 1] - level, slope = rise / (right - left);
+      if (k < size && places[k] == left && left < right) values[k++] = start;
       int64_t end = k;
       while (end + 8 <= size && places[end + 7] < right) end += 8;
       while (end < size && places[end] < right) ++end;
-      for (; k < end; ++k) values[k] = level + slope * (places[k] - left);
+      if (!exponentiate) {
+        for (; k < end; ++k) values[k] = level + slope * (places[k] - left);
+      } else if (std::abs(rise) < kShortSeries && std::isnormal(start)) {
+        for (; k < end; ++k) values[k] = start * exponential(slope * (places[k] - left));
+      } else {
+        for (; k < end; ++k) values[k] = std::exp(level + slope * (places[k] - left));
+      }
     }
-    for (; k < size; ++k) values[k] = y[knots - 1];
-    if (!exponentiate) return;
-    bool moderate = true;
-    for (k = 0; k < knots; ++k) moderate &= std::abs(y[k]) < 700;
-    if (moderate) {
-      for (k = 0; k < size; ++k) values[k] = exponential(values[k]);
-    } else {
-      for (k = 0; k < size; ++k) values[k] = std::exp(values[k]);
-    }
+    for (; k < size; ++k) values[k] = result(y[knots - 1]);
   }
 };
 
@@ -190,6 +218,12 @@ int64_t rank_of(double value, const double* edges, int64_t size, int64_t last) {
 JLSD_EXPORT void jlsd_convolve(const double* values, const double* kernel, int64_t taps,
                                double* out, int64_t size) {
   Convolution work = {values, kernel, taps, size, out};
+  run_with(best_instructions(), work);
+}
+
+JLSD_EXPORT void jlsd_filter_at(const double* values, const double* kernel, int64_t taps,
+                                const int64_t* starts, int64_t size, double* out) {
+  Filter work = {values, kernel, taps, starts, size, out};
   run_with(best_instructions(), work);
 }
 

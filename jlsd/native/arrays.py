@@ -23,6 +23,17 @@ def convolve_valid(values: Floats, kernel: Floats, margin: int = 0) -> Floats:
     return out
 
 
+def filter_at(values: Floats, kernel: Floats, centres: Indices) -> Floats:
+    """The kernel's product with the window about each centre, or the nearest whole window."""
+    starts = np.clip(centres - kernel.size // 2, 0, values.size - kernel.size)
+    native = function("jlsd_filter_at", None, DOUBLES, DOUBLES, c_int64, INTEGERS, c_int64, RESULT)
+    if not (native and kernel.size <= values.size):
+        return np.lib.stride_tricks.sliding_window_view(values, kernel.size)[starts] @ kernel
+    out = np.empty(starts.shape)
+    native(values, kernel, kernel.size, starts, starts.size, out)
+    return out
+
+
 def logarithm(values: Floats, factor: float = 1.0, out: Floats | None = None) -> Floats:
     """``factor * np.log(values)``, which NumPy vectorises only with AVX-512."""
     native = function("jlsd_logarithm", c_bool, DOUBLES, c_int64, c_double, RESULT)

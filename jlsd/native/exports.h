@@ -6,6 +6,6 @@
 namespace jlsd {
 
 // Raise this, and INTERFACE in library.py, when an exported function changes its meaning.
-constexpr int kInterface = 4;
+constexpr int kInterface = 5;
 
 }  // namespace jlsd

@@ -11,7 +11,7 @@ import numpy as np
 
 from jlsd.records import Fatal
 
-INTERFACE = 4
+INTERFACE = 5
 """kInterface of exports.h. A checkout's library can be older than its Python."""
 
 REBUILD = "install jlsd again, with a C++17 compiler at hand"
@@ -23,20 +23,17 @@ class _Array:
     def __init__(self, dtype: type, is_written: bool = False) -> None:
         self._dtype, self._is_written = dtype, is_written
 
-    def from_param(self, given: np.ndarray) -> ctypes.c_void_p:
+    def from_param(self, given: np.ndarray) -> object:
         array: np.ndarray = np.ascontiguousarray(given, self._dtype)
         if not array.flags.aligned:
             array = array.copy()
-        if self._is_written and not (array is given and array.flags.writeable):
+        is_writable = array.flags.writeable
+        if self._is_written and not (array is given and is_writable):
             raise TypeError("The library cannot write to this array.")
-        # Quicker than NumPy's own pointer types, which matters in a hundred calls for a spectrum.
-        pointer = _Pointer(array.ctypes.data)
-        pointer.array = array
-        return pointer
-
-
-class _Pointer(ctypes.c_void_p):
-    array: np.ndarray  # lives as long as the call
+        # Either keeps the array alive. The first is far quicker, and a spectrum needs hundreds.
+        if is_writable and array.size:
+            return ctypes.byref(ctypes.c_char.from_buffer(array.data))
+        return array.ctypes.data_as(ctypes.c_void_p)
 
 
 DOUBLES, INTEGERS = _Array(np.float64), _Array(np.int64)

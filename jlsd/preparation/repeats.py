@@ -6,12 +6,13 @@ from jlsd.records import Floats, Indices, Spectrum
 
 _STRIDE = 37  # this runs on every spectrum, so it looks at a sample; a few repeats change nothing
 _MOST_RUNS = 400  # more runs of wavelength than this are not orders, and are simply sorted
+_COMPARED = 9  # pixels at a join, of which most must be alike
 
 
 def repeated_pixels(spectrum: Spectrum) -> Indices:
     """The pixels whose wavelength and every value are those of an earlier one."""
     wavelength = spectrum.wavelength
-    if not _may_repeat(wavelength):
+    if not _may_repeat(wavelength, spectrum["I"]):
         return np.empty(0, np.intp)
     order = np.lexsort((spectrum["I"], wavelength))
     same = wavelength[order[1:]] == wavelength[order[:-1]]
@@ -20,7 +21,7 @@ def repeated_pixels(spectrum: Spectrum) -> Indices:
     return order[1:][same]
 
 
-def _may_repeat(wavelength: Floats) -> bool:
+def _may_repeat(wavelength: Floats, flux: Floats) -> bool:
     """A repeat begins where the wavelengths step back, or stand still, to one that has occurred."""
     sample = wavelength[:-1:_STRIDE].copy()
     if (sample == wavelength[1::_STRIDE]).any():
@@ -35,6 +36,14 @@ def _may_repeat(wavelength: Floats) -> bool:
     # Pieces that overlap do so at every join, so a few joins tell.
     for k in range(0, starts.size, starts.size // 4 + 1):
         run, first = wavelength[edges[k] : edges[k + 1]], wavelength[edges[k + 1]]
-        if run[min(run.searchsorted(first), run.size - 1)] == first:
+        earlier = edges[k] + min(run.searchsorted(first), run.size - 1)
+        # Orders with rounded wavelengths often meet on one by chance, but differ in flux.
+        if wavelength[earlier] == first and _are_alike(flux, earlier, edges[k + 1]):
             return True
     return False
+
+
+def _are_alike(flux: Floats, earlier: int, later: int) -> bool:
+    offsets = np.arange(min(_COMPARED, later - earlier, flux.size - later))
+    one, other = flux[earlier + offsets], flux[later + offsets]
+    return bool(np.mean((one < other) | (one > other)) < 0.5)

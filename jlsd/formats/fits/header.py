@@ -44,14 +44,15 @@ class Header:
     @classmethod
     def joined(cls, headers: Iterable["Header"]) -> "Header":
         """The cards of several, of which the earlier ones win."""
-        return cls("".join(header._text for header in headers))
+        distinct = list(dict.fromkeys(headers))
+        if len(distinct) == 1:
+            return distinct[0]
+        return cls("".join(header._text for header in distinct))
 
     def _cards(self, start: str) -> list[str]:
         """Those that start so. One comparison of a few bytes in every card finds the candidates."""
         wanted, cards = start.encode("latin-1", "replace"), len(self._bytes) // CARD
         if not (cards and 0 < len(wanted) <= CARD):
-            return []
-        if wanted[:8] not in b"HIERARCH" and wanted[:8] not in self._short_keys:
             return []
         size = min(1 << len(wanted).bit_length() - 1, 8)
         column = np.ndarray((cards,), f"<u{size}", self._bytes, len(wanted) - size, (CARD,))
@@ -60,10 +61,15 @@ class Header:
         return [self._continued(at) for at in places if self._text.startswith(start, at)]
 
     @cached_property
-    def _short_keys(self) -> bytes:
-        """How each card begins, but for the HIERARCH ones. Most keys that are sought are absent."""
+    def _places(self) -> dict[str, int]:
+        """Of the first card with each key, but for the HIERARCH ones, which may be thousands."""
         starts = np.ndarray((len(self._bytes) // CARD,), "<u8", self._bytes, 0, (CARD,))
-        return starts[starts != int.from_bytes(b"HIERARCH", "little")].tobytes()
+        (rows,) = (starts != int.from_bytes(b"HIERARCH", "little")).nonzero()
+        places = {}
+        for at in (CARD * rows[::-1]).tolist():
+            if (equals := self._text.find("=", at, at + CARD)) > 0:
+                places[self._text[at:equals].rstrip()] = at
+        return places
 
     def _continued(self, at: int) -> str:
         """A card, with a long string put together from the CONTINUE cards that follow it."""
@@ -85,6 +91,9 @@ class Header:
 
     def _rest(self, key: str) -> str:
         start = _start(key)
+        if start == key:
+            at = self._places.get(key)
+            return "" if at is None else self._continued(at).partition("=")[2]
         for card in self._cards(start):
             rest = card[len(start) :].lstrip()
             if rest.startswith("="):
@@ -93,7 +102,10 @@ class Header:
 
     def text(self, *keys: str) -> str:
         """The value of the first of these keys that has one, as text; else ""."""
-        return next(filter(None, (card_text(self._rest(key)) for key in keys)), "")
+        for key in keys:
+            if (rest := self._rest(key)) and (text := card_text(rest)):
+                return text
+        return ""
 
     def spaced_text(self, key: str) -> str:
         """A string with the blanks at its ends."""
@@ -102,8 +114,10 @@ class Header:
 
     def number(self, *keys: str) -> float | None:
         """The value of the first of these keys that holds a finite number; else None."""
-        numbers = (card_number(self._rest(key)) for key in keys)
-        return next((number for number in numbers if number is not None), None)
+        for key in keys:
+            if (rest := self._rest(key)) and (number := card_number(rest)) is not None:
+                return number
+        return None
 
     def remark(self, key: str) -> str:
         """The comment beside a key's value."""

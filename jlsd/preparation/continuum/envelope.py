@@ -20,6 +20,7 @@ _CELL = 80.0
 _NARROWEST_BRIDGE = 400.0
 _LINE_SCALES = np.array([20.0, 40.0, 80.0, 160.0])
 _BRIDGE_PER_SCALE = 14.0
+_MOST_SAMPLES = 160
 _ROUGH_SAMPLES = 24  # of a cell; enough for the rough trend, which bends over dozens of cells
 
 Envelope = Callable[[float], Floats]
@@ -29,7 +30,7 @@ Envelope = Callable[[float], Floats]
 def fit_envelope(orders: Orders, flux: Floats, noise: Floats) -> Envelope:
     """The continuum of the arranged pixels, given their flux and noise."""
     width = max(_CELL, 12 * orders.step)
-    cells = cut_cells(orders, width, int(np.clip(width / orders.step, 12, 160)))
+    cells = cut_cells(orders, width, int(np.clip(width / orders.step, 12, _MOST_SAMPLES)))
     few = cells.sample(flux, np.s_[:: max(cells.samples // _ROUGH_SAMPLES, 1)])
     sigma = cells.sample(noise, np.s_[:: max(cells.samples // 12, 4)]).median()
     sigma[np.isnan(sigma)] = 0

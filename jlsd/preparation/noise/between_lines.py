@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial.hermite_e import hermeval
 
-from jlsd.native.arrays import convolve_valid
+from jlsd.native.arrays import filter_at
 from jlsd.preparation.noise.estimate import Scatter
 from jlsd.preparation.noise.power_spectrum import WHITE, NoiseSpectrum
 from jlsd.preparation.orders import Cells, Orders, cut_cells
@@ -87,7 +87,7 @@ def checked_noise(
 def _quiet_samples(flux: Floats, pixels: Indices, width: float) -> tuple[Floats, Floats]:
     """The filtered flux in each cell's quietest places, and (cells, 1) the flux's level there."""
     quiet = _quietest(flux, pixels, width)
-    return _filtered(flux, quiet, _derivative(width, 3)), row_median(np.abs(flux[quiet]))[:, None]
+    return filter_at(flux, _derivative(width, 3), quiet), row_median(np.abs(flux[quiet]))[:, None]
 
 
 def _quiet_scatter(samples: Floats) -> tuple[float, bool]:
@@ -105,27 +105,17 @@ def _derivative(width: float, order: int) -> Floats:
     return kernel / np.linalg.norm(kernel)
 
 
-def _filtered(flux: Floats, pixels: Indices, kernel: Floats) -> Floats:
-    windows = np.lib.stride_tricks.sliding_window_view(flux, kernel.size)
-    return windows[np.clip(pixels - kernel.size // 2, 0, len(windows) - 1)] @ kernel
-
-
 def _quietest(flux: Floats, pixels: Indices, width: float) -> Indices:
     """(cells, 2 × _QUIETEST): each cell's pixels with the least structure about them, in order."""
     kernels = (_derivative(width, 4), _derivative(width, 2), _derivative(2 * width, 2))
-    # Filtering the cells end to end is quicker than gathering a window about each sample.
-    reach = kernels[-1].size // 2
-    starts, length = pixels[:, :1] - reach, int(np.ptp(pixels, axis=1).max()) + 2 * reach + 1
-    joined = flux.take(starts + np.arange(length), mode="clip").ravel()
-    places = pixels - starts + length * np.arange(len(pixels))[:, None]
-    structure = sum(convolve_valid(joined, k)[places - k.size // 2] ** 2 for k in kernels)
+    structure = sum(filter_at(flux, kernel, pixels) ** 2 for kernel in kernels)
     return np.take_along_axis(pixels, np.argsort(structure, axis=1)[:, : 2 * _QUIETEST], axis=1)
 
 
 def _gap_noise(flux: Floats, cells: Cells, width: float) -> tuple[Floats, Indices]:
     """The filtered flux's scatter about each cell, and the pixels where it was measured."""
     quiet = _quietest(flux, cells.sample(flux).places(), width)[:, :_QUIETEST]
-    found = np.abs(_filtered(flux, quiet, _derivative(width, 3)))
+    found = np.abs(filter_at(flux, _derivative(width, 3), quiet))
     pooled = np.hstack([cells.around(column, _POOLED).array() for column in found.T])
     return np.maximum(row_sigma(pooled), 1e-3 * median(found.ravel())), quiet
 
@@ -137,7 +127,7 @@ def _from_gaps(
     # Narrower filters show how resampling has lowered the power at higher frequencies.
     widths = width / 2 ** np.arange(0, np.log2(width / _NARROWEST) + 0.01, 0.5)
     sizes = [
-        robust_sigma(_filtered(flux, quiet, _derivative(w, 3)) / noise[:, None]) for w in widths
+        robust_sigma(filter_at(flux, _derivative(w, 3), quiet) / noise[:, None]) for w in widths
     ]
     logs = np.minimum.accumulate(2 * np.log(np.maximum(sizes, 1e-3)))
     power = np.exp(np.interp(np.linspace(0, 0.5, 129), 3**0.5 / (2 * np.pi * widths), logs))

@@ -6,6 +6,7 @@ Frequencies are in cycles per pixel.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,8 +72,9 @@ class NoiseSpectrum:
 
     def response(self, kernel: Floats) -> float:
         """The standard deviation of this noise, of size 1, after a filter."""
-        power = np.interp(np.arange(1025), np.linspace(0, 1024, self.power.size), self.power)
-        return float(np.trapezoid(np.abs(np.fft.rfft(kernel, 2048)) ** 2 * power / 1024) ** 0.5)
+        power = np.interp(np.arange(1025) * (self.power.size - 1) / 1024, np.arange(self.power.size), self.power)
+        power[[0, -1]] /= 2
+        return float(np.abs(np.fft.rfft(kernel, 2048)) ** 2 @ power / 1024) ** 0.5
 
 
 WHITE = NoiseSpectrum(np.ones(2), 0.5)
@@ -91,7 +93,8 @@ def noise_spectrum(values: Floats, intensity: Floats, step: float) -> NoiseSpect
         levels = np.lib.stride_tricks.sliding_window_view(intensity, length)[starts]
     with np.errstate(all="ignore"):
         window = np.hanning(length + 2)[1:-1] ** 1.5
-        rows = (rows - (rows @ window / window.sum())[:, None]) * window
+        rows = rows - (rows @ (window / window.sum()))[:, None]
+        rows *= window
         squares = np.fft.rfft(rows).view(float) ** 2
         logs = logarithm(squares[:, 2:-2:2] + squares[:, 3:-2:2])
         blocks = np.repeat(np.eye(8), length // 8, axis=1) @ levels.T
@@ -109,7 +112,7 @@ def noise_spectrum(values: Floats, intensity: Floats, step: float) -> NoiseSpect
     excess = logs[-(len(logs) // 4) :].mean(axis=0) - logs[: len(logs) // 4].mean(axis=0)
     if values is not intensity and excess[1 : cliff + 2].mean() - excess[cliff:].mean() < _NO_LINES:
         return _from_plateau(frequency, logs.mean(axis=0), 1)
-    level, slope = _local_lines(frequency, quiet)
+    level, slope = _local_lines(quiet)
     top = level[frequency > 0.3]
     start = _first_plateau(slope, max(cliff, 1))
     # Weak lines can pass for a plateau. Resampling never leaves one as high as this after it.
@@ -150,15 +153,21 @@ def _free_of_lines(logs: Floats, lined: Floats) -> tuple[int, float]:
     return 3 + int(np.argmax(excess < max(excess.min(), 0) + _NO_LINES)), contrast
 
 
-def _local_lines(frequency: Floats, logs: Floats) -> tuple[Floats, Floats]:
+def _local_lines(logs: Floats) -> Floats:
     """The logarithm of the power and its logarithmic slope, each smoothed over its surroundings."""
-    x = np.log(frequency)
-    width = np.maximum(0.13, 1.5 * frequency[0] / frequency)
+    return _local_regression(logs.size) @ logs
+
+
+@lru_cache(maxsize=1)
+def _local_regression(size: int) -> Floats:
+    """(2, size, size), for frequencies that are the multiples of the lowest."""
+    multiples = np.arange(1, size + 1)
+    x, width = np.log(multiples), np.maximum(0.13, 1.5 / multiples)
     weight = np.exp(-0.5 * ((x - x[:, None]) / width[:, None]) ** 2)
     weight /= weight.sum(axis=1, keepdims=True)
     offset = x - (weight @ x)[:, None]
-    slope = (weight * offset) @ logs / np.sum(weight * offset**2, axis=1)
-    return weight @ logs + slope * np.diagonal(offset), slope
+    slope = weight * offset / np.sum(weight * offset**2, axis=1, keepdims=True)
+    return np.array([weight + np.diagonal(offset)[:, None] * slope, slope])
 
 
 def _first_plateau(slope: Floats, cliff: int) -> int | None:
@@ -174,13 +183,14 @@ def _first_plateau(slope: Floats, cliff: int) -> int | None:
 
 def _from_plateau(frequency: Floats, logs: Floats, start: int) -> NoiseSpectrum:
     """Extrapolate the plateau under the lines as a − bf², which suits any resampling."""
-    level = _local_lines(frequency, logs)[0]
+    level = _local_lines(logs)[0]
     fallen = np.flatnonzero(level[start:] < level[start : start + 4].mean() - _FALL)
     stop = max(start + int(fallen[0]), start + 3) if fallen.size else frequency.size
     if frequency[start:stop].size < 3:
         return WHITE
     squares = frequency[start:stop] ** 2
-    rate = min(np.polyfit(squares, logs[start:stop], 1)[0], 0.0)
+    centred = squares - squares.mean()
+    rate = min(centred @ logs[start:stop] / (centred @ centred), 0.0)
     # Lines' tails steepen a narrow plateau, which must not be carried far.
     rate = max(rate, -1.0 / squares.mean())
     height = np.mean(logs[start:stop] - rate * squares)

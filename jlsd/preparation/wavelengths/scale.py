@@ -98,7 +98,9 @@ class WavelengthScale:
         """The medium in which the telluric lines are at rest, or are shifted by the correction."""
         if self.oxygen is None:
             return None
-        return self.oxygen.medium([0.0]) or self.oxygen.medium([self.correction or 0.0])
+        # Lines that bear out the header's correction spare the check of its time and coordinates.
+        shown = self.oxygen.medium([0.0, self.stated or 0.0])
+        return shown or self.oxygen.medium([self.correction or 0.0])
 
     def oxygen_frame(self, medium: str) -> str | None:
         """The frame that the telluric lines show; None if they show neither, or could be either."""

@@ -45,12 +45,13 @@ def wavelength_axis(hdu: Hdu, unit: str | None, reference: float = 0.0) -> Colum
         return None
     if (stated := header.number("CRPIX1")) is not None:
         reference = stated
-    offset = np.arange(1.0, hdu.shape[-1] + 1)
-    offset -= reference
-    offset *= step
+    values = np.arange(1.0, hdu.shape[-1] + 1)
+    values -= reference
+    values *= step
+    values += start
     spellings = (header.text("CUNIT1"), iraf_unit(header), kind)
     own = next(filter(known_unit, spellings), spellings[0] or None)
-    values, base = start + offset, _base(kind, start, step, own)
+    base = _base(kind, start, step, own)
     if "-" in (unit or ""):
         pass
     elif header.number("DC-FLAG") == 1 and start < 10:
@@ -58,7 +59,7 @@ def wavelength_axis(hdu: Hdu, unit: str | None, reference: float = 0.0) -> Colum
     elif base:
         values, own = base**values, "angstrom"
     elif kind.endswith("-LOG") and start:
-        values = start * np.exp(offset / start)
+        values = start * np.exp(values / start - 1)
     return Column(values, WAVELENGTH, own, _medium(header, kind))
 
 
