@@ -16,19 +16,33 @@ struct Convolution {
   int64_t taps, size;
   double* out;
 
+  static constexpr int kVectors = 8;
+
+  // Taps that lie a vector apart need the same values, so several are taken together.
+  template <int Lanes, int Taps>
+  JLSD_INLINE void add(int64_t at, int64_t tap, typename VectorOf<Lanes>::type* total) const {
+    double weights[Taps];
+    for (int m = 0; m < Taps; ++m) weights[m] = kernel[taps - 1 - tap - m * Lanes];
+#pragma GCC unroll 12
+    for (int n = 0; n < kVectors + Taps - 1; ++n) {
+      const auto loaded = vector_at<Lanes>(values + at + tap + n * Lanes).lanes;
+#pragma GCC unroll 4
+      for (int m = 0; m < Taps; ++m) {
+        if (n >= m && n - m < kVectors) total[n - m] += weights[m] * loaded;
+      }
+    }
+  }
+
   template <int Lanes>
   JLSD_INLINE void run() {
-    constexpr int kVectors = 8;
     int64_t at = 0;
     for (; at + kVectors * Lanes <= size; at += kVectors * Lanes) {
       typename VectorOf<Lanes>::type total[kVectors] = {};
-      for (int64_t tap = 0; tap < taps; ++tap) {
-#pragma GCC unroll 8
-        for (int n = 0; n < kVectors; ++n) {
-          total[n] +=
-              kernel[taps - 1 - tap] * vector_at<Lanes>(values + at + tap + n * Lanes).lanes;
-        }
+      int64_t tap = 0;
+      for (; tap + 4 * Lanes <= taps; tap += 4 * Lanes) {
+        for (int lane = 0; lane < Lanes; ++lane) add<Lanes, 4>(at, tap + lane, total);
       }
+      for (; tap < taps; ++tap) add<Lanes, 1>(at, tap, total);
       for (int n = 0; n < kVectors; ++n) vector_at<Lanes>(out + at + n * Lanes).lanes = total[n];
     }
     for (; at < size; ++at) {
@@ -149,6 +163,7 @@ struct Interpolation {
   }
 };
 
+template <bool OfSteps>
 struct Outside {
   const double* values;
   int64_t size;
@@ -160,7 +175,8 @@ struct Outside {
   JLSD_INLINE void run() {
     constexpr int64_t kBlock = 32;
     const auto inside = [*this](int64_t k) JLSD_LAMBDA -> int64_t {
-      const bool above = values[k] >= low, below = values[k] <= high;
+      const double value = OfSteps ? values[k + 1] - values[k] : values[k];
+      const bool above = value >= low, below = value <= high;
       return above & below;
     };
     for (int64_t start = 0; start < size; start += kBlock) {
@@ -261,10 +277,13 @@ JLSD_EXPORT void jlsd_search(const double* ascending, int64_t length, const doub
 
 // Fill in the places, and return how many there are.
 JLSD_EXPORT int64_t jlsd_outside(const double* values, int64_t size, double low, double high,
-                                 int64_t* places) {
-  Outside work = {values, size, low, high, places};
-  run_with(best_instructions(), work);
-  return work.found;
+                                 bool of_steps, int64_t* places) {
+  const auto found_by = [](auto work) {
+    run_with(best_instructions(), work);
+    return work.found;
+  };
+  if (of_steps) return found_by(Outside<true>{values, size - 1, low, high, places});
+  return found_by(Outside<false>{values, size, low, high, places});
 }
 
 JLSD_EXPORT double jlsd_quadratic_form(const double* matrix, const double* vector, int64_t size) {

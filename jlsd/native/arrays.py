@@ -64,13 +64,16 @@ def search(ascending: Floats, values: Floats) -> Indices:
     return out
 
 
-def outside(values: Floats, low: float = -np.inf, high: float = np.inf) -> Indices:
-    """Where the values are below ``low``, above ``high``, or NaN."""
-    types = (DOUBLES, c_int64, c_double, c_double, INTEGER_RESULT)
+def outside(
+    values: Floats, low: float = -np.inf, high: float = np.inf, *, steps: bool = False
+) -> Indices:
+    """Where the values, or their steps to the next, are below ``low``, above ``high``, or NaN."""
+    types = (DOUBLES, c_int64, c_double, c_double, c_bool, INTEGER_RESULT)
     if not (native := function("jlsd_outside", c_int64, *types)):
+        values = np.diff(values) if steps else values
         return np.flatnonzero(~((values >= low) & (values <= high)))
     out = np.empty(values.size, np.int64)
-    return out[: native(values, values.size, low, high, out)].copy()
+    return out[: native(values, values.size, low, high, steps, out)].copy()
 
 
 def quadratic_form(matrix: Floats, vector: Floats) -> float:

@@ -56,7 +56,7 @@ def _ragged_ends(orders: Orders, intensity: Floats, sigma: Floats) -> Indices:
 
 def _sharp_troughs(orders: Orders, intensity: Floats, sigma: Floats) -> Indices:
     """(troughs, 2): from a fall to the next rise. An order's end may stand for one of the two."""
-    after = 1 + outside(np.diff(intensity), -_ABRUPT, _ABRUPT)
+    after = 1 + outside(intensity, -_ABRUPT, _ABRUPT, steps=True)
     after = after[_least_step(intensity, sigma, after - 1, after) > _ABRUPT]
     if not after.size:
         return np.empty((0, 2), np.intp)

@@ -90,36 +90,31 @@ class Cells:
 
     def _neighbours(self, reach: int) -> tuple[Indices, Samples]:
         """The cells in a line, with each order mirrored at both ends, and the windows on it."""
-        counts = self.counts[:, None]
-        rank = np.hstack([np.arange(-reach, 0) + 0 * counts, np.arange(reach) + counts])
-        rank %= 2 * counts
-        stops = np.cumsum(counts)[:, None]
-        mirror = stops - counts + np.minimum(rank, 2 * counts - 1 - rank)
+        lengths = self.counts + 2 * reach
+        counts, stops = np.array([self.counts, self.counts.cumsum()]).repeat(lengths, axis=1)
+        rank = (_ranks(lengths) - reach) % (2 * counts)
+        line = stops - counts + np.minimum(rank, 2 * counts - 1 - rank)
         start = np.arange(self.order.size) + 2 * reach * self.order
-        line = np.empty(self.order.size + mirror.size, np.intp)
-        is_margin = np.ones(line.size, bool)
-        is_margin[start + reach] = False
-        line[start + reach], line[is_margin] = np.arange(self.order.size), mirror.ravel()
         return line, Samples.windows(np.empty(0), start, 2 * reach + 1)
 
 
 def find_orders(wavelength: Floats, usable: Flags) -> Orders:
     """Split the usable pixels wherever the wavelength steps back or jumps."""
     pixels, velocity = _velocities(wavelength, usable)
-    steps = np.diff(velocity)
-    backward = steps[outside(steps, *POSITIVE)]
-    falls, rises = int(np.count_nonzero(backward)), steps.size - backward.size
+    back = outside(velocity, *POSITIVE, steps=True)
+    falls = int(np.count_nonzero(velocity[back + 1] < velocity[back]))
+    rises = velocity.size - 1 - back.size
     if min(falls, rises) * _SHORTEST_RUN > velocity.size:
         rising = np.argsort(velocity)
         pixels, velocity = np.flatnonzero(usable)[rising], velocity[rising]
-        steps = np.diff(velocity)
     elif falls > rises:
-        pixels, velocity, steps = np.flatnonzero(usable)[::-1], velocity[::-1].copy(), -steps[::-1]
-    sample = steps[:: 1 + 2 * (steps.size // 4000)]
+        pixels, velocity = np.flatnonzero(usable)[::-1], velocity[::-1].copy()
+    stride = 1 + 2 * ((velocity.size - 1) // 4000)
+    sample = velocity[1::stride] - velocity[:-1:stride]
     step = median(sample[sample > 0]) if (sample > 0).any() else 1.0
 
-    odd = outside(steps, 1e-3 * step, _JUMP_PIXELS * step)
-    sizes = steps[odd]
+    odd = outside(velocity, 1e-3 * step, _JUMP_PIXELS * step, steps=True)
+    sizes = velocity[odd + 1] - velocity[odd]
     certain = (sizes < 0) | (sizes > _WIDE_GAP)
     shifts = np.where(certain, step, np.maximum(sizes, 1e-3 * step)) - sizes
     position = _shifted(velocity, odd + 1, np.cumsum(np.append(-velocity[0], shifts)))
@@ -225,4 +220,4 @@ def pixel_size(wavelength: Floats) -> float:
 
 def _ranks(counts: Indices) -> Indices:
     """0, 1, ... up to each count in turn."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.arange((stops := counts.cumsum())[-1]) - (stops - counts).repeat(counts)

@@ -21,7 +21,7 @@ void jlsd_convolve(const double*, const double*, int64_t, double*, int64_t);
 void jlsd_interpolate(const double*, int64_t, const double*, const double*, int64_t, bool, double*);
 bool jlsd_logarithm(const double*, int64_t, double, double*);
 void jlsd_search(const double*, int64_t, const double*, int64_t, int64_t*);
-int64_t jlsd_outside(const double*, int64_t, double, double, int64_t*);
+int64_t jlsd_outside(const double*, int64_t, double, double, bool, int64_t*);
 double jlsd_quadratic_form(const double*, const double*, int64_t);
 #define SAMPLES \
   const double*, int64_t, const int64_t*, const int64_t*, int64_t, const double*, int64_t
@@ -258,7 +258,7 @@ void arrays() {
   }
   const double low = between(-2, 1);
   const auto is_low = [=](double value) { return value < low; };
-  expect(jlsd_outside(kernel.data(), taps, low, 1, places.data()) ==
+  expect(jlsd_outside(kernel.data(), taps, low, 1, false, places.data()) ==
              std::count_if(kernel.begin(), kernel.end(), is_low),
          "outside");
 

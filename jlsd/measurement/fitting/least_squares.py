@@ -76,12 +76,15 @@ class Model:
 
     def evaluate(self, velocity: Floats) -> tuple[Floats, Floats]:
         """I, and its derivative by each parameter."""
-        jacobian = np.zeros((self.parameters.size, velocity.size))
-        jacobian[-1] = 1
-        for star, own in enumerate(self.stars):
-            line, by_own = self.shape.evaluate(own, velocity)
+        jacobian, size = np.zeros((self.parameters.size, velocity.size)), self.shape.size
+        for star in range(self.count):
+            line, by_own = self.shape.evaluate(self.parameters.take(self.places(star)), velocity)
+            jacobian[star * size : (star + 1) * size] = by_own[:size]
+            if self.shape.wings:
+                jacobian[-2] += by_own[size]
             jacobian[-1] -= line
-            jacobian[self.places(star)] -= self.level * by_own
+        jacobian[:-1] *= -self.level
+        jacobian[-1] += 1
         return self.level * jacobian[-1], jacobian
 
     def moved(self, change: Floats) -> "Model":
@@ -117,30 +120,31 @@ def fit(start: Model, data: Data, tolerance: float = 1e-8) -> LineFit | None:
     velocity, value = data.intensity.velocity[data.used], data.intensity.value[data.used]
     (low, high), scales, damping = start.limits, start.scales, 1e-3
     with np.errstate(all="ignore"):
-        model = start
-        predicted, jacobian = model.evaluate(velocity)
-        chi2 = float(data.weight @ (value - predicted) ** 2)
+        model, (predicted, jacobian) = start, start.evaluate(velocity)
+        residual = value - predicted
+        chi2 = float(data.weight @ residual**2)
         for _ in range(_MOST_STEPS):
             weighted, now = jacobian * data.weight, model.parameters
-            pull = weighted @ (value - predicted)
-            free = ~(((now <= low) & (pull < 0)) | ((now >= high) & (pull > 0)))
+            pull = weighted @ residual
+            free = np.where(pull < 0, now > low, (now < high) | (pull == 0))
             free[-1] = data.level is None
-            normal = weighted[free] @ jacobian[free].T
-            normal += damping * np.diag(normal.diagonal())
+            normal = (weighted @ jacobian.T)[free][:, free]
+            normal.flat[:: len(normal) + 1] *= 1 + damping
             move = np.zeros(now.size)
             try:
                 move[free] = np.linalg.solve(normal, pull[free])
             except np.linalg.LinAlgError:
                 return None
-            if not np.isfinite(move).all():
+            if not (size := np.abs(move / scales).max()) < np.inf:
                 return None
-            if np.abs(move / scales).max() < tolerance:
+            if size < tolerance:
                 return LineFit(model, chi2, free)
-            trial = Model(model.shape, np.clip(now + move, low, high))
-            outcome = trial.evaluate(velocity)
-            gain = chi2 - (lower := float(data.weight @ (value - outcome[0]) ** 2))
+            trial = Model(model.shape, np.minimum(np.maximum(now + move, low), high))
+            predicted, slopes = trial.evaluate(velocity)
+            left = value - predicted
+            gain = chi2 - (lower := float(data.weight @ left**2))
             if gain >= 0:
-                model, (predicted, jacobian), chi2 = trial, outcome, lower
+                model, residual, jacobian, chi2 = trial, left, slopes, lower
             # A step that gains far less than it promised has overshot.
             damping = damping / 5 if gain >= 0.3 * (move @ pull) else max(10 * damping, 1e-2)
     return None

@@ -20,7 +20,7 @@ _CELL = 80.0
 _NARROWEST_BRIDGE = 400.0
 _LINE_SCALES = np.array([20.0, 40.0, 80.0, 160.0])
 _BRIDGE_PER_SCALE = 14.0
-_MOST_SAMPLES = 160
+_MOST_SAMPLES = 80  # of a cell, so one per km/s; twice as many lower the error by about a tenth
 _ROUGH_SAMPLES = 24  # of a cell; enough for the rough trend, which bends over dozens of cells
 
 Envelope = Callable[[float], Floats]

@@ -21,19 +21,17 @@ def settle_frame(
     scale: WavelengthScale, medium: str, as_given: bool, berv: float | str | None
 ) -> None:
     """Label the frame, and shift the wavelengths if they are the observer's."""
-    shown = scale.oxygen_frame(scale.oxygen_medium() or medium)
+    of_oxygen = scale.oxygen_medium() or medium
+    if scale.observation.frame in _CORRECTED and berv is None:
+        if not as_given:
+            _check_corrected(scale, of_oxygen)
+        return
+    shown = scale.oxygen_frame(of_oxygen)
     if as_given:
         frame = "observer" if berv is not None else scale.observation.frame or shown
         scale.observation = replace(scale.observation, frame=frame)
     elif berv is not None:
         _correct_as_asked(scale, berv, shown)
-    elif scale.observation.frame in _CORRECTED:
-        if shown == "observer" and abs(scale.correction or 0) > _NEGLIGIBLE:
-            warning = (
-                f"is said to be {scale.observation.frame}, but its telluric lines are at rest; if "
-                f"it lacks its correction of {scale.correction:+.3f} km/s, give {_cure(scale)}."
-            )
-            scale.log.warn("frame-doubtful", warning)
     elif shown == "barycentric":
         scale.observation = replace(scale.observation, frame="barycentric")
         note = "The telluric O₂ lines show that the Earth's motion has been removed."
@@ -74,6 +72,18 @@ def settle_time(scale: WavelengthScale) -> None:
 
 def _cure(scale: WavelengthScale) -> str:
     return option("--berv header" if scale.stated else "--berv compute")
+
+
+def _check_corrected(scale: WavelengthScale, medium: str) -> None:
+    """Only telluric lines that are at rest call for the correction, which is slow to confirm."""
+    if not (scale.oxygen and abs(scale.oxygen.velocity(medium)) <= scale.oxygen.tolerance):
+        return
+    if scale.oxygen_frame(medium) == "observer" and abs(scale.correction or 0) > _NEGLIGIBLE:
+        warning = (
+            f"is said to be {scale.observation.frame}, but its telluric lines are at rest; if "
+            f"it lacks its correction of {scale.correction:+.3f} km/s, give {_cure(scale)}."
+        )
+        scale.log.warn("frame-doubtful", warning)
 
 
 def _correct_observer(scale: WavelengthScale, medium: str) -> None:
