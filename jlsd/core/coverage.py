@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from jlsd.native import arrays
+from jlsd.native.stretches import Form, find_stretches, gather, transform
 from jlsd.records import LIGHT_SPEED, Floats, Indices
 
 # With more ascending runs (echelle orders) than this, sorting the pixels is quicker.
@@ -24,17 +24,27 @@ class Coverage:
     length: Indices  # (stretches,) pixels in each
     first: Indices  # (stretches,) its bluest line
     count: Indices  # (stretches,) its number of lines
+    start: Indices | None  # (stretches,) its first pixel, if the others follow that one
 
-    def gather(self, values: Floats, out: Floats) -> Floats:
-        """``out[:] = values[pixels]``."""
-        return arrays.gather(values, self.pixels, out)
+    def gather(
+        self, values: Floats, out: Floats, form: Form = Form.PLAIN, scale: Floats | None = None
+    ) -> Indices:
+        """``out[:] = values[pixels]``, in some form. Returns the rows that may be unusable."""
+        scale = out if scale is None else scale
+        if self.start is not None:
+            suspects = gather(values, self.start, self.length, out, form, scale)
+            if suspects is not None:
+                return suspects
+        # One sweep brings the array into the cache, twice as fast as the jumps would.
+        values[::8].max(initial=0)
+        return transform(values.take(self.pixels, out=out, mode="clip"), form, scale)
 
 
 def cover(wavelength: Floats, sorted_lines: Floats, velocity: Floats) -> Coverage:
     """Match pixels (any order, NaN allowed) with ascending lines. Windows include their ends."""
     opens = sorted_lines * (1 + velocity[0] / LIGHT_SPEED)
     closes = np.nextafter(sorted_lines * (1 + velocity[-1] / LIGHT_SPEED), np.inf)
-    order, stretches = None, arrays.find_stretches(wavelength, opens, closes)
+    order, stretches = None, find_stretches(wavelength, opens, closes)
     if stretches is None:
         order, stretches = _search(wavelength, opens, closes)
     # The narrowest type is sorted by counting.
@@ -43,7 +53,9 @@ def cover(wavelength: Floats, sorted_lines: Floats, velocity: Floats) -> Coverag
     start, length, first, count = stretches.take(rank, axis=1)
     pixels = np.repeat(start - (np.cumsum(length) - length), length)
     pixels += np.arange(pixels.size)
-    return Coverage(pixels if order is None else order[pixels], length, first, count)
+    if order is None:
+        return Coverage(pixels, length, first, count, start)
+    return Coverage(order[pixels], length, first, count, None)
 
 
 def _search(wavelength: Floats, opens: Floats, closes: Floats) -> tuple[Indices | None, Indices]:

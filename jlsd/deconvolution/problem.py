@@ -9,7 +9,7 @@ from jlsd.core.layout import Buffer, Groups, System, aligned_empty, lay_out
 from jlsd.deconvolution.settings import Settings, bins_of
 from jlsd.masks.line_set import LineSet
 from jlsd.masks.weights import Means, divisor, mean_parameters, norm_from
-from jlsd.native.arrays import POSITIVE, outside
+from jlsd.native.stretches import Form
 from jlsd.preparation.orders import pixel_size
 from jlsd.records import Flags, Floats, Indices, JlsdError, Message, Norm, Spectrum
 from jlsd.records.errors import MAX_UNKNOWNS, check_limit
@@ -17,8 +17,6 @@ from jlsd.records.observation import stokes_of
 
 RESPONSE = "response"
 """The last channel of a problem that calibrates ⟨Bz⟩. It has the weights and errors of V."""
-
-_SUSPECT = 1e150  # the square of a larger number may overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,20 +195,14 @@ def _arrange(
     y = aligned_empty((len(channels), rows), np.float64)
     inverse_sigma[:, size:] = y[:, size:] = 0
     suspect = np.zeros(size, dtype=bool)
-    with np.errstate(all="ignore"):
-        for k, (name, group) in enumerate(zip(channels, groups, strict=True)):
-            scale, values = inverse_sigma[group, :size], y[k, :size]
-            if group not in groups[:k] and k and sigma[name] is sigma["I"]:
-                scale[:] = inverse_sigma[0, :size]
-            elif group not in groups[:k]:
-                np.reciprocal(coverage.gather(sigma[name], scale), out=scale)
-                suspect[outside(scale, POSITIVE[0], _SUSPECT)] = True
-            coverage.gather(spectrum[name], values)
-            if name == "I":
-                suspect[outside(values, *POSITIVE)] = True
-                np.subtract(1, values, out=values)
-            values *= scale
-            suspect[outside(values, -_SUSPECT, _SUSPECT)] = True
+    for k, (name, group) in enumerate(zip(channels, groups, strict=True)):
+        scale = inverse_sigma[group, :size]
+        if group not in groups[:k] and k and sigma[name] is sigma["I"]:
+            scale[:] = inverse_sigma[0, :size]
+        elif group not in groups[:k]:
+            suspect[coverage.gather(sigma[name], scale, Form.INVERSE)] = True
+        form = Form.SCALED_DEPTH if name == "I" else Form.SCALED
+        suspect[coverage.gather(spectrum[name], y[k, :size], form, scale)] = True
     dropped = np.flatnonzero(suspect)
     if dropped.size:
         dropped = dropped[~usable(spectrum, channels, pixels[dropped])]

@@ -166,8 +166,9 @@ def _smoothing_lengths(solved: Solved, k: int) -> dict[str, float]:
 
 def _sample_in_use(problem: Problem) -> Indices:
     """Pixels of the spectrum, evenly spaced among those that were not dropped or clipped."""
-    pixels = problem.coverage.pixels
-    unused = outside(np.asarray(problem.system.inverse_sigma)[0, : pixels.size], *POSITIVE)
+    pixels, unused = problem.coverage.pixels, problem.dropped
+    if problem.clipped:
+        unused = outside(np.asarray(problem.system.inverse_sigma)[0, : pixels.size], *POSITIVE)
     used = pixels.size - unused.size
     ranks = np.arange(0, used, used // _SAMPLED + 1)
     return pixels[ranks + (unused - np.arange(unused.size)).searchsorted(ranks, "right")]

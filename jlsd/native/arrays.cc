@@ -219,16 +219,6 @@ struct QuadraticForm {
   }
 };
 
-// The number of edges at or below a value, which is usually near the last answer.
-int64_t rank_of(double value, const double* edges, int64_t size, int64_t last) {
-  if (last == 0 || edges[last - 1] <= value) {
-    for (int step = 0; step < 4; ++step, ++last) {
-      if (last == size || value < edges[last]) return last;
-    }
-  }
-  return std::upper_bound(edges, edges + size, value) - edges;
-}
-
 }  // namespace
 
 JLSD_EXPORT void jlsd_convolve(const double* values, const double* kernel, int64_t taps,
@@ -290,40 +280,4 @@ JLSD_EXPORT double jlsd_quadratic_form(const double* matrix, const double* vecto
   QuadraticForm work = {matrix, vector, size};
   run_with(best_instructions(), work);
   return work.total;
-}
-
-// Returns false if a pixel is out of range.
-JLSD_EXPORT bool jlsd_gather(const double* values, int64_t length, const int64_t* pixels,
-                             int64_t size, double* out) {
-  constexpr int64_t kAhead = 128;
-  for (int64_t k = 0; k < size; ++k) {
-    if (static_cast<uint64_t>(pixels[k]) >= static_cast<uint64_t>(length)) return false;
-    if (k % 4 == 0 && k + kAhead < size) {
-      __builtin_prefetch(values + std::clamp<int64_t>(pixels[k + kAhead], 0, length - 1));
-    }
-    out[k] = values[pixels[k]];
-  }
-  return true;
-}
-
-// Fill in stretches, (pixels, 4), and return how many there are.
-JLSD_EXPORT int64_t jlsd_find_stretches(const double* wavelength, int64_t pixels,
-                                        const double* opens, const double* closes, int64_t lines,
-                                        int64_t* stretches) {
-  int64_t found = 0, opened = 0, closed = 0;
-  for (int64_t start = 0, end = 0; start < pixels; start = end) {
-    const double here = wavelength[end++];
-    if (std::isnan(here)) continue;
-    opened = rank_of(here, opens, lines, opened);
-    closed = rank_of(here, closes, lines, closed);
-    const double low = std::max(opened ? opens[opened - 1] : 0, closed ? closes[closed - 1] : 0);
-    const double high = std::min(opened < lines ? opens[opened] : HUGE_VAL,
-                                 closed < lines ? closes[closed] : HUGE_VAL);
-    while (end < pixels && wavelength[end] >= low && wavelength[end] < high) ++end;
-    if (opened > closed) {
-      const int64_t stretch[] = {start, end - start, closed, opened - closed};
-      std::copy_n(stretch, 4, stretches + 4 * found++);
-    }
-  }
-  return found;
 }

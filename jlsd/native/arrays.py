@@ -83,26 +83,3 @@ def quadratic_form(matrix: Floats, vector: Floats) -> float:
         return native(matrix, vector, vector.size)
     # Not BLAS, whose threads take milliseconds to wake when every core is busy.
     return float(np.einsum("ij,j->i", matrix, vector) @ vector)
-
-
-def gather(values: Floats, pixels: Indices, out: Floats) -> Floats:
-    """``out[:] = values[pixels]``, for pixels that come in short runs."""
-    native = function("jlsd_gather", c_bool, DOUBLES, c_int64, INTEGERS, c_int64, RESULT)
-    if not (native and out.size == pixels.size):
-        # One sweep brings the array into the cache, twice as fast as the jumps would.
-        values[::8].max(initial=0)
-        return values.take(pixels, out=out, mode="clip")
-    if not native(values, values.size, pixels, out.size, out):
-        raise IndexError("A pixel is out of range.")
-    return out
-
-
-def find_stretches(wavelength: Floats, opens: Floats, closes: Floats) -> Indices | None:
-    """(4, runs): start, length, first line and lines of each run of pixels in the same windows."""
-    types = (DOUBLES, c_int64, DOUBLES, DOUBLES, c_int64, INTEGER_RESULT)
-    native = function("jlsd_find_stretches", c_int64, *types)
-    if not (native and opens.size == closes.size):
-        return None
-    out = np.empty((wavelength.size, 4), np.int64)
-    found = native(wavelength, len(out), opens, closes, opens.size, out)
-    return out[:found].T.copy()

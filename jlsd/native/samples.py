@@ -1,7 +1,6 @@
 """Statistics of many short rows that are picked from one array, by the library or else by NumPy."""
 
 from ctypes import c_bool, c_double, c_int64
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,9 @@ WIDEST = 256
 _ROWS = (DOUBLES, c_int64, INTEGERS, INTEGERS, c_int64, DOUBLES, c_int64)
 
 
-@lru_cache
 def even_picks(count: int) -> Floats:
     """The middles of so many equal parts."""
-    picks = (np.arange(count) + 0.5) / count
-    picks.flags.writeable = False
-    return picks
+    return np.arange(0.5, count) / count
 
 
 class Samples(NamedTuple):
@@ -71,7 +67,7 @@ class Samples(NamedTuple):
             tilt: A row is first multiplied by a straight line from 1 + tilt to 1 − tilt.
         """
         rank = int(quantile * self.picks.size)
-        below, above, tilt = (np.broadcast_to(x, self.start.shape) for x in (below, above, tilt))
+        below, above, tilt = (np.full(self.start.size, x) for x in (below, above, tilt))
         types = (c_int64, DOUBLES, DOUBLES, DOUBLES)
         if (found := self._natively("clipped_median", types, rank, below, above, tilt)) is not None:
             return found

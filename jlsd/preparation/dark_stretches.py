@@ -25,7 +25,8 @@ def find_dark_stretches(orders: Orders, flux: Floats) -> Indices:
     light = samples.mean(axis=1) - samples.std(axis=1)  # wild noise is no light
     nearby = cells.around(cells.around(light, _SUSTAINED).median(), _NEARBY).max()
     dark = np.abs(samples).mean(axis=1) < _DARK * nearby
-    dark &= cells.around(dark * 1.0, 1).mean() > 0.5
+    if dark.any():
+        dark &= cells.around(dark * 1.0, 1).mean() > 0.5
     if not dark.any():
         return np.empty(0, dtype=np.intp)
     return np.flatnonzero(to_pixels(orders, cells, cells.around(dark * 1.0, 1).max()) > 0.5)

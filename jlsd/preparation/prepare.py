@@ -1,7 +1,6 @@
 """``prepare_spectrum``: normalise a spectrum and estimate its errors, where it needs that."""
 
 from dataclasses import replace
-from functools import cache
 from pathlib import PurePath
 
 import numpy as np
@@ -152,19 +151,24 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
     if "I" in given:
         # Lines can only add to the scatter, and a file's errors may be in another unit.
         noise = np.fmin(noise, orders.take(given["I"]))
-    envelope = cache(fit_envelope(orders, flux, noise) if fit else lambda _: np.ones(flux.size))
+    envelope = fit_envelope(orders, flux, noise) if fit else lambda _: np.ones(flux.size)
     level = envelope(1)
     intensity = np.divide(flux, level, out=flux)
     noise /= level
     untrusted, notes = _untrusted_pixels(spectrum, orders, intensity, noise, fit, dark)
-    estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, envelope)
+    emission = _emission_notes(spectrum, orders, intensity, noise, untrusted) if fit else []
+    # An array that is freed early is used again while it is still in the cache.
+    del noise, flux
+    estimated, nominal = _estimate_errors(spectrum, orders, given, scatter, envelope, level)
     continuum, dropped = orders.place(level, len(spectrum)), orders.index(untrusted)
+    del level
 
     def normalized(values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return values / continuum
 
     channels = {"I": orders.place(intensity, len(spectrum))}
+    del intensity
     channels |= {name: normalized(spectrum[name]) for name in spectrum.channels if name != "I"}
     # Channels that share one array of errors go on sharing it, which saves the solver work.
     divided = {key: normalized(values) for key, values in _by_identity(given).items()}
@@ -174,15 +178,13 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
         values[dropped] = np.nan
     measured = [name for name in estimated if name not in nominal]
     notes += _preparation_notes(len(orders) if fit else 0, measured, nominal)
-    if fit:
-        notes += _emission_notes(spectrum, orders, intensity, noise, untrusted)
     completed = replace(
         spectrum,
         channels=channels,
         sigma={name: divided[id(values)] for name, values in (given | estimated).items()},
         normalized=True,
         continuum=continuum if fit else spectrum.continuum,
-        notes=(*spectrum.notes, *notes),
+        notes=(*spectrum.notes, *notes, *emission),
         warnings=(*spectrum.warnings, *log.warnings),
     )
     # With polarization, the correlation is measured there instead, as it has no lines.
@@ -197,7 +199,7 @@ def _emission_notes(
 ) -> list[Message]:
     bright = outside(intensity, high=STRONG_EMISSION)
     bright = bright[intensity[bright] > STRONG_EMISSION + 5 * noise[bright]]
-    emission = np.setdiff1d(bright, untrusted, assume_unique=True) if bright.size else bright
+    emission = bright[untrusted.searchsorted(bright) == untrusted.searchsorted(bright, "right")]
     if not emission.size:
         return []
     peak = spectrum.wavelength[orders.index(emission)[np.argmax(intensity[emission])]]
@@ -289,6 +291,7 @@ def _estimate_errors(
     given: dict[str, Floats],
     scatter: Scatter | None,
     envelope: Envelope,
+    level: Floats,
 ) -> tuple[dict[str, Floats], list[str]]:
     """Arranged, normalised errors of the channels that have none, and those that show no noise."""
     estimated: dict[str, Floats] = {}
@@ -310,7 +313,7 @@ def _estimate_errors(
             nominal.append(name)
             estimated[name] = np.full(orders.position.size, _NOMINAL_ERROR)
         else:
-            estimated[name] = steady_errors(orders, noise, envelope)
+            estimated[name] = steady_errors(orders, noise, envelope, level)
     return estimated, nominal
 
 

@@ -19,7 +19,8 @@ _CURVATURE, _OFFSET = 0.015, 0.03
 
 def rough_continuum(value: Floats, percentile: float = 90) -> float:
     """A first level, for use before the line has been found."""
-    return float(np.percentile(value, percentile))
+    ranks = np.arange(value.size)
+    return float(np.interp(percentile / 100 * ranks[-1], ranks, np.sort(value)))
 
 
 def continuum_level(intensity: Bins, beside: Flags) -> Estimate:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jlsd.native.arrays import interpolate
 from jlsd.native.samples import Samples
 from jlsd.preparation.continuum.trend import Smoother, fit_trend, rough_trend
 from jlsd.preparation.orders import Cells, Orders, cut_cells, to_pixels
@@ -93,7 +94,7 @@ def _line_scale(orders: Orders, cells: Cells, flux: Floats, level: Floats) -> fl
         return float(_LINE_SCALES[-1])
     binned = flux[: count * size].reshape(count, size) @ np.full(size, 1 / size)
     centres = orders.position[size // 2 : count * size : size]
-    binned = np.clip(binned / np.exp(np.interp(centres, cells.position, level)), 0, 1.5)
+    binned = np.clip(binned / interpolate(centres, cells.position, level, exponentiate=True), 0, 1.5)
     power = np.empty(_LINE_SCALES.size)
     for i in range(power.size):
         power[i] = np.abs(np.diff(binned, 2)).mean()

@@ -6,6 +6,7 @@ import numpy as np
 
 from jlsd.native.arrays import logarithm
 from jlsd.native.samples import Samples
+from jlsd.native.stray_runs import stray_runs
 from jlsd.native.whittaker import smooth
 from jlsd.preparation.orders import SHORTEST_ORDER, Cells, Orders
 from jlsd.records import Flags, Floats, median
@@ -85,31 +86,6 @@ def _local_scatter(cells: Cells, residual: Floats) -> Floats:
 
 
 def _broad_lines(cells: Cells, residual: Floats, scatter: Floats) -> Flags:
-    """Runs of cells on one side of the trend that stray much farther than others nearby.
-
-    Ripples and saw-tooth joins repeat, so they never stand out from their surroundings.
-    """
-    # The scatter is often one of the residuals, and rounding must not decide that tie.
-    sizes = np.abs(residual)
-    side = np.where(sizes > (1 + 1e-6) * scatter, np.where(residual > 0, 1, -1), 0)
-    edge, turns = np.ones((2, side.size + 1), bool)
-    edge[1:-1], turns[1:-1] = cells.order[1:] != cells.order[:-1], side[1:] != side[:-1]
-    bounds = np.flatnonzero(edge | turns)
-    excess = sizes / np.maximum(6 * scatter, np.where(residual > 0, 0.03, 0.05))
-    # A dip of a cell or two is an ordinary line, and says nothing of the run that it lies in.
-    far = np.flatnonzero(excess > 1)
-    wide = np.minimum(excess[far - 1 + edge[far]], excess[far + 1 - edge[far + 1]])
-    height = np.where(side[far] < 0, np.minimum(excess[far], wide), excess[far])
-    peak = np.zeros(bounds.size - 1)
-    np.maximum.at(peak, bounds.searchsorted(far, "right") - 1, height)
-    runs = np.flatnonzero(peak > 1)
-    starts, stops = bounds[runs], bounds[runs + 1]
-    # A run that is at its farthest right at one end is a step, or the edge of an order.
-    step = (stops - starts >= 6) | edge[starts] | edge[stops]
-    step &= np.maximum(excess[starts], excess[stops - 1]) > 0.8 * peak[runs]
-    starts, stops = starts[~step], stops[~step]
-    are_scallops = starts.size >= 8 and (stops - starts).sum() > _SCALLOPS * side.size
-    found = np.zeros(side.size, bool)
-    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        found[start:stop] = side[start] > 0 or not are_scallops
-    return found
+    sides, lines = stray_runs(residual, scatter, cells.order)
+    are_scallops = lines >= 8 and np.count_nonzero(sides) > _SCALLOPS * sides.size
+    return sides > 0 if are_scallops else sides != 0

@@ -77,14 +77,14 @@ def local_noise(orders: Orders, scatter: Scatter) -> Floats:
     return _at_pixels(orders, scatter, _smooth(scatter.cells, scatter.log_noise))
 
 
-def steady_errors(orders: Orders, scatter: Scatter, envelope: Envelope) -> Floats:
+def steady_errors(orders: Orders, scatter: Scatter, envelope: Envelope, continuum: Floats) -> Floats:
     """Normalised errors: a power law of the continuum, except where the noise clearly departs.
 
     An LSD model misfits most lines by more than the noise. So weights that jitter by a few per
     cent from one exposure to the next move the velocity by several m/s.
     """
     cells = scatter.cells
-    level = logarithm(cells.sample(envelope(1), np.s_[4::8]).array().T).mean(axis=0)
+    level = logarithm(cells.sample(continuum, np.s_[4::8]).array().T).mean(axis=0)
     power = _noise_power(scatter.log_noise, level)
     rest = _smooth(cells, scatter.log_noise - power * level)
     model = _broad_mean(rest)
