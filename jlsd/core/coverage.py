@@ -5,6 +5,7 @@ There are far fewer stretches than pixels, so searching and sorting is done on t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,18 +21,37 @@ _MAX_RUNS = 400
 class Coverage:
     """The pixels inside a line window, in stretches, those with the most lines first."""
 
-    pixels: Indices  # (used pixels,) indices into the spectrum, stretch after stretch
+    start: Indices  # (stretches,) its first pixel
     length: Indices  # (stretches,) pixels in each
     first: Indices  # (stretches,) its bluest line
     count: Indices  # (stretches,) its number of lines
-    start: Indices | None  # (stretches,) its first pixel, if the others follow that one
+    order: Indices | None = None  # of the spectrum's pixels, if ``start`` counts them in another
+
+    @cached_property
+    def size(self) -> int:
+        """The number of pixels. They are the rows of the system, stretch after stretch."""
+        return int(self.length.sum())
+
+    @cached_property
+    def pixels(self) -> Indices:
+        """(size,) indices into the spectrum."""
+        places = np.repeat(self.start - (self.length.cumsum() - self.length), self.length)
+        places += np.arange(self.size)
+        return places if self.order is None else self.order[places]
+
+    def pixels_at(self, rows: Indices) -> Indices:
+        """``pixels[rows]``, without finding the others."""
+        stops = self.length.cumsum()
+        stretch = stops.searchsorted(rows, "right")
+        places = self.start[stretch] + self.length[stretch] - stops[stretch] + rows
+        return places if self.order is None else self.order[places]
 
     def gather(
         self, values: Floats, out: Floats, form: Form = Form.PLAIN, scale: Floats | None = None
     ) -> Indices:
         """``out[:] = values[pixels]``, in some form. Returns the rows that may be unusable."""
         scale = out if scale is None else scale
-        if self.start is not None:
+        if self.order is None:
             suspects = gather(values, self.start, self.length, out, form, scale)
             if suspects is not None:
                 return suspects
@@ -51,11 +71,7 @@ def cover(wavelength: Floats, sorted_lines: Floats, velocity: Floats) -> Coverag
     fewer = stretches[3].max(initial=0) - stretches[3]
     rank = np.argsort(fewer.astype(np.min_scalar_type(fewer.max(initial=0))), kind="stable")
     start, length, first, count = stretches.take(rank, axis=1)
-    pixels = np.repeat(start - (np.cumsum(length) - length), length)
-    pixels += np.arange(pixels.size)
-    if order is None:
-        return Coverage(pixels, length, first, count, start)
-    return Coverage(order[pixels], length, first, count, None)
+    return Coverage(start, length, first, count, order)
 
 
 def _search(wavelength: Floats, opens: Floats, closes: Floats) -> tuple[Indices | None, Indices]:

@@ -139,9 +139,9 @@ def lay_out(
     nearest: bool,
     accelerator: bool,
 ) -> Layout:
-    rows = round_up(coverage.pixels.size, _ACCELERATOR_CHUNK if accelerator else 4096)
+    rows = round_up(coverage.size, _ACCELERATOR_CHUNK if accelerator else 4096)
     even = np.linspace(velocity[0], velocity[-1], velocity.size)
-    arranged, size = aligned_empty((rows,), np.float64), coverage.pixels.size
+    arranged, size = aligned_empty((rows,), np.float64), coverage.size
     coverage.gather(wavelength, arranged[:size])
     arranged[size:] = sorted_lines[0]
     layout = Layout(

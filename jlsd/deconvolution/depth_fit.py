@@ -172,7 +172,7 @@ def _shapes(problem: Problem, shape: Floats, terms: int) -> Iterator[tuple[slice
     """Blocks of rows, each with its sparse matrix (rows, terms) of a term at unit weight over σ."""
     from scipy.sparse import csr_array
 
-    layout, size = problem.system.layout, problem.coverage.pixels.size
+    layout, size = problem.system.layout, problem.coverage.size
     ends = np.cumsum(layout.count[:size], dtype=np.int64)
     edges = np.unique([0, *ends.searchsorted(np.arange(_ENTRIES, ends[-1], _ENTRIES)), size])
     for rows in map(slice, edges[:-1], edges[1:]):

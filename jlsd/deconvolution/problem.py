@@ -47,7 +47,7 @@ class Problem:
 
     @property
     def used(self) -> int:
-        return self.coverage.pixels.size - self.dropped.size - self.clipped
+        return self.coverage.size - self.dropped.size - self.clipped
 
 
 def failure(spectrum: Spectrum, message: str) -> JlsdError:
@@ -90,18 +90,18 @@ def set_up(spectrum: Spectrum, lines: LineSet, settings: Settings, accelerator: 
     except JlsdError as error:
         raise failure(spectrum, str(error)) from None
     coverage = cover(spectrum.wavelength, lines.wavelength, velocity)
-    if not coverage.pixels.size:
+    if not coverage.size:
         raise failure(spectrum, _no_overlap(spectrum, lines))
     options = {"nearest": settings.interpolation == "nearest", "accelerator": accelerator}
     layout = lay_out(coverage, spectrum.wavelength, lines.wavelength, velocity, **options)
 
     owners = {name: stokes_of(name, spectrum.channels) for name in spectrum.channels}
     channels = tuple(name for name, stokes in owners.items() if stokes in lines.stokes)
-    empty = [name for name in channels[1:] if not _has_data(spectrum[name], coverage.pixels)]
+    empty = [name for name in channels[1:] if not _has_data(spectrum[name], coverage)]
     channels = tuple(name for name in channels if not {name, owners[name]} & {*empty})
     groups, leaders = _group(spectrum, channels, owners)
     inverse_sigma, y, dropped = _arrange(spectrum, channels, groups, coverage, layout.rows)
-    if dropped.size == coverage.pixels.size:
+    if dropped.size == coverage.size:
         raise failure(
             spectrum,
             f"None of the {dropped.size:,} pixels near the mask's lines is usable; a pixel needs "
@@ -167,8 +167,9 @@ def _no_overlap(spectrum: Spectrum, lines: LineSet) -> str:
     )
 
 
-def _has_data(values: Floats, pixels: Indices) -> bool:
-    return bool(np.isfinite(values[pixels[0]]) or np.isfinite(values[pixels]).any())
+def _has_data(values: Floats, coverage: Coverage) -> bool:
+    first = values[coverage.pixels_at(np.zeros(1, np.intp))]
+    return bool(np.isfinite(first).any() or np.isfinite(values[coverage.pixels]).any())
 
 
 def _group(
@@ -190,7 +191,7 @@ def _arrange(
     spectrum: Spectrum, channels: tuple[str, ...], groups: Groups, coverage: Coverage, rows: int
 ) -> tuple[Floats, Floats, Indices]:
     """1/σ by group, Y/σ by channel, and the rows that are dropped from all of them."""
-    pixels, size, sigma = coverage.pixels, coverage.pixels.size, errors_of(spectrum)
+    size, sigma = coverage.size, errors_of(spectrum)
     inverse_sigma = aligned_empty((max(groups) + 1, rows), np.float64)
     y = aligned_empty((len(channels), rows), np.float64)
     inverse_sigma[:, size:] = y[:, size:] = 0
@@ -205,7 +206,7 @@ def _arrange(
         suspect[coverage.gather(spectrum[name], y[k, :size], form, scale)] = True
     dropped = np.flatnonzero(suspect)
     if dropped.size:
-        dropped = dropped[~usable(spectrum, channels, pixels[dropped])]
+        dropped = dropped[~usable(spectrum, channels, coverage.pixels_at(dropped))]
     inverse_sigma[:, dropped] = y[:, dropped] = 0
     return inverse_sigma, y, dropped
 
@@ -214,7 +215,7 @@ def _line_precision(
     coverage: Coverage, inverse_sigma: Floats, dropped: Indices, lines: int
 ) -> Floats:
     """The mean of 1/σ² over the pixels in use in each line's window; 0 if there are none."""
-    scale = inverse_sigma[: coverage.pixels.size]
+    scale = inverse_sigma[: coverage.size]
     starts = np.cumsum(coverage.length) - coverage.length
     lost = np.bincount(starts.searchsorted(dropped, "right") - 1, minlength=starts.size)
     count = window_sums(coverage, coverage.length - lost, lines)

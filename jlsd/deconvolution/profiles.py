@@ -41,9 +41,7 @@ class ProfileBuilder:
         covariance = solution.covariance.astype(float, copy=False)
         self._covariance = [[whole[part, part] for part in self._parts] for whole in covariance]
         self._error = np.sqrt(np.diagonal(covariance, 0, 1, 2)).reshape(len(covariance), -1, bins)
-        noise = [
-            _typical_sigma(scale[: problem.coverage.pixels.size]) for scale in problem.system[2]
-        ]
+        noise = [_typical_sigma(scale[: problem.coverage.size]) for scale in problem.system[2]]
         self._noise_factor = summed_correlation(problem.spectrum.correlation)
         typical = row_median(self._error.reshape(-1, bins)).reshape(len(covariance), -1)
         typical *= self._noise_factor**0.5
@@ -105,7 +103,7 @@ class ProfileBuilder:
             return Channel(
                 1 - value if name == "I" else value,
                 self._error[group, k] * scale,
-                Scaled(self._covariance[group][k], scale**2),
+                Scaled(self._covariance[group][k], scale**2, is_finite=True),
                 chi2=chi2,
                 reduced_chi2=reduced,
                 regularize=self._regularize[group],
@@ -166,12 +164,13 @@ def _smoothing_lengths(solved: Solved, k: int) -> dict[str, float]:
 
 def _sample_in_use(problem: Problem) -> Indices:
     """Pixels of the spectrum, evenly spaced among those that were not dropped or clipped."""
-    pixels, unused = problem.coverage.pixels, problem.dropped
+    size, unused = problem.coverage.size, problem.dropped
     if problem.clipped:
-        unused = outside(np.asarray(problem.system.inverse_sigma)[0, : pixels.size], *POSITIVE)
-    used = pixels.size - unused.size
+        unused = outside(np.asarray(problem.system.inverse_sigma)[0, :size], *POSITIVE)
+    used = size - unused.size
     ranks = np.arange(0, used, used // _SAMPLED + 1)
-    return pixels[ranks + (unused - np.arange(unused.size)).searchsorted(ranks, "right")]
+    rows = ranks + (unused - np.arange(unused.size)).searchsorted(ranks, "right")
+    return problem.coverage.pixels_at(rows)
 
 
 def _typical_sigma(inverse_sigma: Floats) -> float:

@@ -83,7 +83,9 @@ def usable_bins(profile: Profile, name: str, independent: bool = False) -> Bins 
     scaled = scaled_covariance(channel) if has_errors and not independent else None
     if scaled and not good.all():
         scaled = scaled._replace(matrix=scaled.matrix[np.ix_(good, good)])
-    if scaled and not (np.isfinite(scaled.factor) and np.isfinite(scaled.matrix).all()):
+    if scaled and not (
+        np.isfinite(scaled.factor) and (scaled.is_finite or np.isfinite(scaled.matrix).all())
+    ):
         scaled = None
     share = float(profile.settings.get("informative_share", 1.0))
     # Independent bins are asked for to compare with other codes, which leave the smoothing in.

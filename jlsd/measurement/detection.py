@@ -26,7 +26,7 @@ def log10_false_alarm(channel: Bins, window: tuple[float, float]) -> float | Non
     data, constant = channel.value[inside] / error, 1 / error
     correlation = None
     if channel.scaled:
-        matrix, factor = channel.scaled
+        matrix, factor = channel.scaled.matrix, channel.scaled.factor
         correlation = factor * matrix[np.ix_(inside, inside)] / np.outer(error, error)
     if channel.informative < 1:
         # Resampling has emptied the fastest modes, which would only dilute χ².

@@ -76,7 +76,8 @@ struct Filter {
       transpose(sums);
       Four total = (sums[0] + sums[1]) + (sums[2] + sums[3]);
       for (; tap < taps; ++tap) {
-        total += kernel[tap] * Four{windows[0][tap], windows[1][tap], windows[2][tap], windows[3][tap]};
+        total +=
+            kernel[tap] * Four{windows[0][tap], windows[1][tap], windows[2][tap], windows[3][tap]};
       }
       for (int n = 0; n < 4; ++n) out[std::min(k + n, size - 1)] = total[n];
     }
@@ -105,16 +106,41 @@ struct Logarithm {
   double* out;
   bool sound = true;
 
-  // With x = 2ⁿ·m and m near 1, log m = 2 artanh((m − 1) / (m + 1)), whose series is short.
   template <int Lanes>
   JLSD_INLINE void run() {
+    constexpr int64_t kBlock = 128;
+    for (int64_t start = 0; start < size; start += kBlock) {
+      const int64_t count = std::min(kBlock, size - start);
+      if (!of_neighbours(values + start, count, out + start))
+        of_any(values + start, count, out + start);
+    }
+  }
+
+  // Wavelengths lie close to the middle one of their block, from which a short series leads.
+  JLSD_INLINE bool of_neighbours(const double* __restrict from, int64_t count,
+                                 double* __restrict to) const {
+    constexpr double kClose = 1.0 / 1024;
+    const double middle = from[count / 2], times = factor;
+    if (!(middle > 4 && middle < 1e300 && std::abs(from[0] - middle) < kClose * middle))
+      return false;
+    const double inverse = 1 / middle, base = std::log(middle);
+    int64_t close = 0;
+    for (int64_t k = 0; k < count; ++k) {
+      const double x = (from[k] - middle) * inverse;
+      close += std::abs(x) < kClose;
+      to[k] =
+          times * (base + x * (1 - x * (1.0 / 2 - x * (1.0 / 3 - x * (1.0 / 4 - x * (1.0 / 5))))));
+    }
+    return close == count;
+  }
+
+  // With x = 2ⁿ·m and m near 1, log m = 2 artanh((m − 1) / (m + 1)), whose series is short.
+  JLSD_INLINE void of_any(const double* __restrict from, int64_t count, double* __restrict to) {
     constexpr uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;
     constexpr uint64_t kLeast = uint64_t{1} << 52, kInfinite = 0x7ff0000000000000;
-    const double* __restrict from = values;
-    double* __restrict to = out;
     const double times = factor;
     uint64_t outside = 0;
-    for (int64_t k = 0; k < size; ++k) {
+    for (int64_t k = 0; k < count; ++k) {
       const uint64_t bits = bits_of(from[k]), exponent = (bits + (kOne - kRootHalf)) >> 52;
       outside |= bits | (bits - kLeast) | (kInfinite - 1 - bits);
       const double near = from_bits(bits + kOne - (exponent << 52));
@@ -125,7 +151,7 @@ struct Logarithm {
       for (int order = 17; order > 0; order -= 2) series = series * square + 2.0 / order;
       to[k] = times * (whole * kLog2High + (whole * kLog2Low + ratio * series));
     }
-    sound = outside >> 63 == 0;
+    sound &= outside >> 63 == 0;
   }
 };
 

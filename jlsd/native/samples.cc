@@ -36,7 +36,7 @@ struct Samples {
 
 // Batcher's odd-even merge sort, for any width.
 struct Network {
-  explicit Network(int width) {
+  explicit Network(int columns) : width(columns) {
     for (int half = 1; half < width; half *= 2) {
       for (int apart = half; apart > 0; apart /= 2) {
         for (int from = apart % half; from + apart < width; from += 2 * apart) {
@@ -50,7 +50,7 @@ struct Network {
     }
   }
 
-  int size = 0;
+  int width, size = 0;
   uint8_t pairs[3839][2];  // as many as kWidest needs
 };
 
@@ -175,8 +175,12 @@ bool reduce(const Samples& samples, double* out, Statistic statistic) {
   return true;
 }
 
-Network network_for(const Samples& samples) {
-  return Network(static_cast<int>(std::clamp<int64_t>(samples.width, 0, kWidest)));
+// The last one is kept, as making a wide one takes as long as using it.
+const Network& network_for(const Samples& samples) {
+  static thread_local Network last(0);
+  const int width = static_cast<int>(std::clamp<int64_t>(samples.width, 0, kWidest));
+  if (last.width != width) last = Network(width);
+  return last;
 }
 
 }  // namespace
@@ -187,7 +191,7 @@ Network network_for(const Samples& samples) {
 
 JLSD_EXPORT bool jlsd_sample_median(JLSD_SAMPLES, bool absolute, double* out) {
   const Samples samples = {values, length, start, size, rows, picks, width};
-  const Network network = network_for(samples);
+  const Network& network = network_for(samples);
   return reduce(samples, out, [&](Block& block) JLSD_LAMBDA {
     for (int k = 0; absolute && k < block.width; ++k) {
       for (double& value : block.columns[k].values) value = std::abs(value);
@@ -201,7 +205,7 @@ JLSD_EXPORT bool jlsd_sample_median(JLSD_SAMPLES, bool absolute, double* out) {
 
 JLSD_EXPORT bool jlsd_sample_central_mean(JLSD_SAMPLES, double reach, double* out) {
   const Samples samples = {values, length, start, size, rows, picks, width};
-  const Network network = network_for(samples);
+  const Network& network = network_for(samples);
   return reduce(samples, out, [&](Block& block) JLSD_LAMBDA {
     Column middle = block.middle(block.sort(network));
     const auto weight = [&, slope = 2 / reach](double value, int row) JLSD_LAMBDA {
@@ -222,7 +226,7 @@ JLSD_EXPORT bool jlsd_sample_central_mean(JLSD_SAMPLES, double reach, double* ou
 JLSD_EXPORT bool jlsd_sample_clipped_median(JLSD_SAMPLES, int64_t rank, const double* below,
                                             const double* above, const double* tilt, double* out) {
   const Samples samples = {values, length, start, size, rows, picks, width};
-  const Network network = network_for(samples);
+  const Network& network = network_for(samples);
   return rank >= 0 && rank < width &&
          reduce(
              samples, out,

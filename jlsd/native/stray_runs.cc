@@ -7,7 +7,7 @@
 
 // `out` holds zeros.
 JLSD_EXPORT int64_t jlsd_stray_runs(const double* residual, const double* scatter,
-                                     const int64_t* order, int64_t size, double* out) {
+                                    const int64_t* order, int64_t size, double* out) {
   const auto side = [=](int64_t k) {
     return std::abs(residual[k]) > (1 + 1e-6) * scatter[k] ? (residual[k] > 0 ? 1 : -1) : 0;
   };

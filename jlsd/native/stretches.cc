@@ -57,7 +57,8 @@ struct Gathering {
       double* __restrict to = out + row;
       const int64_t count = size[stretch];
       int64_t sound = 0;
-      for (int64_t k = 0; k < count; ++k) sound += is_sound(from[k], to[k] = result(from[k], row + k));
+      for (int64_t k = 0; k < count; ++k)
+        sound += is_sound(from[k], to[k] = result(from[k], row + k));
       for (int64_t k = 0; sound < count && k < count; ++k) {
         if (!is_sound(from[k], to[k])) suspects[found++] = row + k;
       }
@@ -80,7 +81,8 @@ JLSD_EXPORT int64_t jlsd_gather(const double* values, int64_t length, const int6
     run_with(best_instructions(), work);
     return work.found;
   };
-#define JLSD_GATHER(form) found_by(Gathering<form>{values, start, size, stretches, scale, out, suspects})
+#define JLSD_GATHER(form) \
+  found_by(Gathering<form>{values, start, size, stretches, scale, out, suspects})
   if (form == kInverse) return JLSD_GATHER(kInverse);
   if (form == kScaled) return JLSD_GATHER(kScaled);
   return form == kScaledDepth ? JLSD_GATHER(kScaledDepth) : JLSD_GATHER(kPlain);

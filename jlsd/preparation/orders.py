@@ -172,7 +172,8 @@ def cut_cells(orders: Orders, width: float, samples: int) -> Cells:
     first, last = orders.edges[order], orders.edges[order + 1]
     half = (spans / counts / 2)[order]
     position = orders.position[first] + (2 * _ranks(counts) + 1) * half
-    start = search(orders.position, position - half)
+    # On a logarithmic grid some cells begin right on a pixel, and rounding must not decide that.
+    start = search(orders.position, position - half - 1e-5 * orders.step)
     stop = np.minimum(np.append(start[1:], last[-1]), last)
     size = np.minimum(np.maximum(stop - start, samples // 3), last - first)
     start = np.clip((start + stop - size) // 2, first, last - size)

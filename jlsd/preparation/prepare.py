@@ -7,7 +7,7 @@ import numpy as np
 
 from jlsd.native.arrays import POSITIVE, outside
 from jlsd.preparation.continuum import is_normalized
-from jlsd.preparation.continuum.envelope import Envelope, fit_envelope
+from jlsd.preparation.continuum.envelope import Envelope, fit_envelope, flat_envelope
 from jlsd.preparation.dark_stretches import find_dark_stretches
 from jlsd.preparation.dropouts import find_dropouts
 from jlsd.preparation.noise.between_lines import checked_noise
@@ -151,7 +151,7 @@ def _complete(spectrum: Spectrum, given: dict[str, Floats], fit: bool) -> Spectr
     if "I" in given:
         # Lines can only add to the scatter, and a file's errors may be in another unit.
         noise = np.fmin(noise, orders.take(given["I"]))
-    envelope = fit_envelope(orders, flux, noise) if fit else lambda _: np.ones(flux.size)
+    envelope = fit_envelope(orders, flux, noise) if fit else flat_envelope(orders)
     level = envelope(1)
     intensity = np.divide(flux, level, out=flux)
     noise /= level

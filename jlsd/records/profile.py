@@ -29,6 +29,7 @@ class Scaled(NamedTuple):
 
     matrix: Floats
     factor: float
+    is_finite: bool = False  # whether the matrix is known to be, as one fresh from the solver is
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -98,7 +99,7 @@ def scaled_covariance(channel: Channel) -> Scaled | None:
 def rescaled(channel: Channel, value: Floats, scale: float = 1.0) -> Channel:
     """The channel with new values, and with its errors multiplied by ``scale``."""
     old = channel._covariance
-    covariance = old and Scaled(old.matrix, old.factor * scale**2)
+    covariance = old and old._replace(factor=old.factor * scale**2)
     return changed(channel, value=value, error=channel.error * abs(scale), covariance=covariance)
 
 

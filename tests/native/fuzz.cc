@@ -18,6 +18,7 @@
 
 extern "C" {
 void jlsd_convolve(const double*, const double*, int64_t, double*, int64_t);
+void jlsd_filter_at(const double*, const double*, int64_t, const int64_t*, int64_t, double*);
 void jlsd_interpolate(const double*, int64_t, const double*, const double*, int64_t, bool, double*);
 bool jlsd_logarithm(const double*, int64_t, double, double*);
 void jlsd_search(const double*, int64_t, const double*, int64_t, int64_t*);
@@ -33,7 +34,9 @@ bool jlsd_sample_largest(SAMPLES, double, double*);
 bool jlsd_sample_dot(SAMPLES, const double*, double*);
 bool jlsd_whittaker(const double*, const double*, const double*, const double*, int64_t, double*,
                     double*);
-bool jlsd_gather(const double*, int64_t, const int64_t*, int64_t, double*);
+int64_t jlsd_stray_runs(const double*, const double*, const int64_t*, int64_t, double*);
+int64_t jlsd_gather(const double*, int64_t, const int64_t*, const int64_t*, int64_t, int64_t,
+                    const double*, int64_t, double*, int64_t*);
 int64_t jlsd_find_stretches(const double*, int64_t, const double*, const double*, int64_t,
                             int64_t*);
 bool jlsd_interleave(const double* const*, int64_t, int64_t, const int64_t*, const double*, int64_t,
@@ -241,6 +244,11 @@ void arrays() {
     for (int tap = 0; tap < taps; ++tap) wanted[k] += kernel[taps - 1 - tap] * values[k + tap];
   }
   expect_close(out, wanted, "convolve");
+  std::vector<int64_t> starts(size);
+  std::iota(starts.begin(), starts.end(), 0);
+  const Doubles reversed(kernel.rbegin(), kernel.rend());
+  jlsd_filter_at(values.data(), reversed.data(), taps, starts.data(), size, out.data());
+  expect_close(out, wanted, "filter");
 
   const Doubles at = drawn(size, -1, 2, true), x = drawn(knots, 0, 1, true);
   jlsd_interpolate(at.data(), size, x.data(), x.data(), knots, true, out.data());
@@ -261,29 +269,62 @@ void arrays() {
   expect(jlsd_outside(kernel.data(), taps, low, 1, false, places.data()) ==
              std::count_if(kernel.begin(), kernel.end(), is_low),
          "outside");
+  expect(jlsd_outside(kernel.data(), taps, 2, 3, true, places.data()) == taps - 1, "steps");
 
   const Doubles ones(taps * taps, 1);
   const double sum = std::accumulate(kernel.begin(), kernel.end(), 0.0);
   expect(std::abs(jlsd_quadratic_form(ones.data(), kernel.data(), taps) - sum * sum) < 1e-11,
          "quadratic form");
 
-  Doubles closes = x;
-  for (double& edge : closes) edge += 0.1;
-  std::vector<int64_t> stretches(4 * values.size());
-  jlsd_find_stretches(values.data(), values.size(), x.data(), closes.data(), knots,
-                      stretches.data());
-
   std::vector<int64_t> pixels(size);
   for (int64_t& pixel : pixels) pixel = upto(taps - 1);
   const bool sound = size == 0 || upto(1);
   if (!sound) pixels[upto(size - 1)] = upto(1) ? -1 : taps;
-  expect(jlsd_gather(kernel.data(), taps, pixels.data(), size, out.data()) == sound, "gather");
   const std::vector<const double*> spectra(kBundle, kernel.data());
   Doubles y(size * kBundle), totals(kBundle);
   const bool taken = jlsd_interleave(spectra.data(), 1, taps, pixels.data(), at.data(), size, false,
                                      y.data(), size, totals.data());
   expect(taken == sound, "interleave");
-  for (int k = 0; sound && k < size; ++k) expect(y[k * kBundle + 9] == out[k] * at[k], "bundle");
+  for (int k = 0; sound && k < size; ++k) {
+    expect(y[k * kBundle + 9] == kernel[pixels[k]] * at[k], "bundle");
+  }
+}
+
+void stretches() {
+  const int length = upto(300), lines = 1 + upto(20);
+  const Doubles values = drawn(length, -1, 1, upto(1)), opens = drawn(lines, -1, 1, true);
+  Doubles closes = opens, wanted;
+  for (double& edge : closes) edge += 0.1;
+  std::vector<int64_t> found(4 * length);
+  const int64_t count =
+      jlsd_find_stretches(values.data(), length, opens.data(), closes.data(), lines, found.data());
+  std::vector<int64_t> start(count), size(count);
+  for (int k = 0; k < count; ++k) {
+    start[k] = found[4 * k];
+    size[k] = found[4 * k + 1];
+    wanted.insert(wanted.end(), &values[start[k]], &values[start[k]] + size[k]);
+  }
+  Doubles out(wanted.size());
+  std::vector<int64_t> suspects(wanted.size());
+  const auto gather = [&](int form) {
+    return jlsd_gather(values.data(), length, start.data(), size.data(), count, form, wanted.data(),
+                       out.size(), out.data(), suspects.data());
+  };
+  const int64_t dark = std::count_if(wanted.begin(), wanted.end(), [](double x) { return x < 0; });
+  expect(gather(1) == dark && gather(2) == 0 && gather(3) == dark, "suspects");
+  expect(gather(0) == 0 && out == wanted, "gather");
+  if (count) (upto(1) ? start : size)[upto(count - 1)] = upto(1) ? -1 : length + 1;
+  expect(!count || gather(upto(3)) == -1, "a stretch out of range was taken");
+}
+
+void stray_runs() {
+  const int size = upto(99);
+  Doubles residual = drawn(size, -1, 1), scatter = drawn(size, 0, 0.1), out(size);
+  std::vector<int64_t> order(size);
+  for (int k = 1; k < size; ++k) order[k] = order[k - 1] + !upto(9);
+  if (size) (upto(1) ? residual : scatter)[upto(size - 1)] = NAN;
+  jlsd_stray_runs(residual.data(), scatter.data(), order.data(), size, out.data());
+  for (int k = 0; k < size; ++k) expect(!(out[k] * residual[k] < 0), "the side of a run");
 }
 
 void samples() {
@@ -383,6 +424,8 @@ int main(int, char** arguments) {
       kernels();
       inversion();
       arrays();
+      stretches();
+      stray_runs();
       samples();
       smoother();
       text();

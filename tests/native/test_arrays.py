@@ -23,7 +23,7 @@ def test_passes_over_arrays(random, size, few):
 
     # Rounding makes places that fall on knots.
     at, x = np.sort(values.round(1)), np.unique(kernel.round(1))
-    y = random.normal(size=x.size) * random.choice([1, 200])
+    y = random.normal(size=x.size) * random.choice([0.1, 1, 200])
     assert_allclose(arrays.interpolate(at, x, y), np.interp(at, x, y), atol=1e-12)
     exponential = arrays.interpolate(at, x, y, exponentiate=True)
     assert_allclose(exponential, np.exp(np.interp(at, x, y)), rtol=1e-12)
@@ -35,10 +35,10 @@ def test_passes_over_arrays(random, size, few):
     vector = np.where(kernel > -0.5, kernel, 0)
     assert arrays.quadratic_form(root @ root.T, vector) == pytest.approx(sum((vector @ root) ** 2))
 
-    pixels = random.integers(0, values.size, size)
-    assert_array_equal(arrays.gather(values, pixels, np.empty(size)), values[pixels])
-    with pytest.raises(IndexError):
-        arrays.gather(values, pixels + values.size, np.empty(size))
+    # Each window is about its centre, or else the first or the last whole one.
+    centres = random.integers(0, values.size, (3, few))
+    filtered = np.pad(np.correlate(values, kernel), (few // 2, few), "edge")
+    assert_allclose(arrays.filter_at(values, kernel, centres), filtered[centres], atol=1e-13)
 
 
 @given(seeds, st.integers(0, 200))
@@ -52,6 +52,9 @@ def test_outside_finds_nan_and_leaves_the_limits_inside(random, size):
     assert list(arrays.outside(values)) == [k for k, x in enumerate(values) if x != x]
     wanted = [k for k, x in enumerate(values) if x not in (1, 2)]
     assert list(arrays.outside(values, *arrays.POSITIVE)) == wanted
+    with np.errstate(invalid="ignore"):
+        wanted = [k for k, x in enumerate(np.diff(values)) if x not in (0, 1)]
+    assert list(arrays.outside(values, 0, 1, steps=True)) == wanted
 
 
 @given(seeds, st.sampled_from([1e-9, 1, 700]))
@@ -61,9 +64,16 @@ def test_logarithm_is_right_to_the_last_digits(random, reach):
     assert_allclose(arrays.logarithm(values[::2], 3.0), 3 * np.log(values[::2]), rtol=7e-16)
 
 
+@given(seeds, st.sampled_from([1, 4, 500, 1e200]), st.sampled_from([1e-6, 1.5e-5, 1e-4]))
+def test_logarithm_of_rising_wavelengths(random, start, step):
+    values = start * (1 + step) ** np.arange(-150, 250)
+    values[random.integers(0, values.size)] *= random.choice([1, 0.9])
+    assert_allclose(arrays.logarithm(values), np.log(values), rtol=5e-16)
+
+
 @pytest.mark.parametrize("odd", [0.0, -0.0, -1.0, 1e-310, np.inf, -np.inf, np.nan])
 def test_logarithm_beyond_the_normal_range(odd):
-    values = np.array([2.0] * 20 + [odd] + [3.0] * 20)
+    values = np.array([8.0] * 20 + [odd] + [8.0] * 200)
     with np.errstate(all="ignore"):
         assert_array_equal(arrays.logarithm(values), np.log(values))
 

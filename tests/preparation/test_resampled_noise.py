@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import jlsd
 from jlsd.preparation.noise.pixel_correlation import summed_correlation
+from jlsd.preparation.repeats import repeated_pixels
 from jlsd.records.warnings import quietly
 from jlsd.synthesis.simulation import simulate_mask, simulate_star
 from tests.oracles import C
@@ -106,11 +107,22 @@ def test_repeated_rows_count_once(repeat, errors):
     assert second.error == approx(first.error, rel=0.02)
 
 
+def test_orders_that_meet_on_a_rounded_wavelength_are_not_sorted(monkeypatch):
+    """Sorting would take as long as all else, and find nothing."""
+    wavelength = np.concatenate([np.arange(start, start + 400) for start in range(0, 3000, 300)])
+    flux = np.random.default_rng(0).normal(1, 0.01, wavelength.size)
+    monkeypatch.delattr(np, "lexsort")
+    assert repeated_pixels(jlsd.Spectrum(500 + wavelength / 100, {"I": flux})).size == 0
+
+
 def test_pieces_that_overlap_count_once():
     whole = star()
     rows = np.concatenate([np.arange(start, start + 400) for start in range(0, 3000, 300)])
     pieces = jlsd.Spectrum(whole.wavelength[rows], {"I": whole["I"][rows]}, 1 / 300)
     assert np.isfinite(jlsd.prepare_spectrum(pieces)["I"]).sum() == np.unique(rows).size
+    # An extraction's first pixels are often spoilt.
+    pieces["I"][::400] = 0.5
+    assert repeated_pixels(pieces).size == 9 * 99
 
 
 @pytest.mark.parametrize("snr", [30, 100, 1000])

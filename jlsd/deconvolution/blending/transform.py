@@ -143,9 +143,9 @@ def _on_samples(problem: Problem, samples: Floats) -> Problem:
     inverse_sigma, y = (padded(x[:, coverage.pixels], layout.rows) for x in system[2:])
     return replace(
         problem,
-        coverage=replace(coverage, pixels=old[coverage.pixels], start=None),
+        coverage=replace(coverage, order=old if coverage.order is None else old[coverage.order]),
         system=System(layout, system.weights, inverse_sigma, y),
-        dropped=np.flatnonzero(inverse_sigma[0, : coverage.pixels.size] == 0),
+        dropped=np.flatnonzero(inverse_sigma[0, : coverage.size] == 0),
     )
 
 

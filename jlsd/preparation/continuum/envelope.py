@@ -28,6 +28,11 @@ Envelope = Callable[[float], Floats]
 """Gives a power of the continuum, which is positive, at each arranged pixel."""
 
 
+def flat_envelope(orders: Orders) -> Envelope:
+    """Of a spectrum that is normalised."""
+    return lambda _: np.ones(orders.position.size)
+
+
 def fit_envelope(orders: Orders, flux: Floats, noise: Floats) -> Envelope:
     """The continuum of the arranged pixels, given their flux and noise."""
     width = max(_CELL, 12 * orders.step)
@@ -94,7 +99,9 @@ def _line_scale(orders: Orders, cells: Cells, flux: Floats, level: Floats) -> fl
         return float(_LINE_SCALES[-1])
     binned = flux[: count * size].reshape(count, size) @ np.full(size, 1 / size)
     centres = orders.position[size // 2 : count * size : size]
-    binned = np.clip(binned / interpolate(centres, cells.position, level, exponentiate=True), 0, 1.5)
+    binned = np.clip(
+        binned / interpolate(centres, cells.position, level, exponentiate=True), 0, 1.5
+    )
     power = np.empty(_LINE_SCALES.size)
     for i in range(power.size):
         power[i] = np.abs(np.diff(binned, 2)).mean()

@@ -77,7 +77,9 @@ def local_noise(orders: Orders, scatter: Scatter) -> Floats:
     return _at_pixels(orders, scatter, _smooth(scatter.cells, scatter.log_noise))
 
 
-def steady_errors(orders: Orders, scatter: Scatter, envelope: Envelope, continuum: Floats) -> Floats:
+def steady_errors(
+    orders: Orders, scatter: Scatter, envelope: Envelope, continuum: Floats
+) -> Floats:
     """Normalised errors: a power law of the continuum, except where the noise clearly departs.
 
     An LSD model misfits most lines by more than the noise. So weights that jitter by a few per

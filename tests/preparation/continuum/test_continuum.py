@@ -142,6 +142,13 @@ def test_the_order_of_the_pixels_does_not_matter(arrangement):
     np.testing.assert_allclose(result.sigma["I"], expected.sigma["I"][arrangement], rtol=1e-6)
 
 
+@pytest.mark.parametrize("velocity", [-25.0, 0.001, 7.0])
+def test_a_doppler_shift_does_not_matter(velocity):
+    """It changes only the rounding of places that, on this grid, are on the edges of cells."""
+    expected, result = fitted(WAVELENGTH, FLUX), fitted(WAVELENGTH * (1 + velocity / 3e5), FLUX)
+    np.testing.assert_allclose(result.continuum, expected.continuum, rtol=1e-6)
+
+
 @pytest.mark.parametrize("axis", [0, 1])
 def test_orders_or_their_pixels_from_red_to_blue(axis):
     wavelength, blaze = (np.flip(a.reshape(8, -1), axis).ravel() for a in echelle())
