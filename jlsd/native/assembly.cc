@@ -22,7 +22,8 @@ class SparseWork {
       : system_(system), schedule_(schedule) {
     if (schedule.sparse.empty()) return;
     Sorted& wavelength = *sorted(system.geometry.wavelength, nullptr);
-    for (int thread = 0; thread < threads; ++thread) walks_.emplace_back(system, wavelength, lock_);
+    for (int thread = 0; thread < threads; ++thread)
+      walks_.emplace_back(system, schedule, wavelength, lock_);
     for (int64_t channel = 0; channel < system.channels; channel += 2) {
       plan_projections(channel, std::min(channel + 1, system.channels - 1), y, b);
     }
@@ -74,15 +75,16 @@ class SparseWork {
   }
 
   void plan_projections(int64_t one, int64_t other, const double* y, double* b) {
-    const auto data_of = [&](int64_t channel) {
-      return sorted(y + channel * system_.geometry.rows, scale(system_.group_of[channel]));
-    };
-    Sorted *first = data_of(one), *second = one == other ? first : data_of(other);
+    const int64_t rows = system_.geometry.rows;
+    const int64_t groups[] = {system_.group_of[one], system_.group_of[other]};
     for (int64_t component = 0; component < system_.components; ++component) {
-      const Lines* lines = weighted(system_.group_of[one], system_.group_of[other], component);
+      const Lines* lines = weighted(groups[0], groups[1], component);
       double* out = b + one * system_.unknowns() + component * system_.geometry.bins;
       double* next = one == other ? nullptr : out + system_.unknowns();
-      projections_.push_back({lines, {first, second}, {out, next}});
+      projections_.push_back({lines,
+                              {y + one * rows, y + other * rows},
+                              {scale(groups[0]), scale(groups[1])},
+                              {out, next}});
     }
   }
 

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstring>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 #include "buffer.h"
@@ -69,14 +70,15 @@ struct Band {
 // One component's part of b, for one or two channels.
 struct Projection {
   const Lines* lines;
-  Sorted* data[2];  // Y/σ²
-  double* out[2];   // the second is null if there is one channel
+  const double *y[2], *scale[2];  // Y/σ and 1/σ, by row
+  double* out[2];                 // the second is null if there is one channel
 };
 
 class PairWalk {
  public:
-  PairWalk(const System& system, Sorted& wavelength, std::mutex& lock)
+  PairWalk(const System& system, const Schedule& schedule, Sorted& wavelength, std::mutex& lock)
       : axis_(system.geometry),
+        stretches_(schedule.sparse),
         wavelength_(wavelength),
         lock_(lock),
         bins_(static_cast<int>(system.geometry.bins)),
@@ -112,24 +114,29 @@ class PairWalk {
   }
 
   JLSD_INLINE void add(const Projection& projection) {
-    const double *one = projection.data[0]->data(), *other = projection.data[1]->data();
     const double* wavelength = wavelength_.data();
     double* cells = cell<1>(0, 0);
     std::fill_n(cells - 4, 4 * (bins_ + 2), 0.0);
-    for (const Weighted& line : *projection.lines) {
-      const Four weight[] = {{line.weight[0], line.weight[0], line.weight[1], line.weight[1]}};
-      const double centre = line.wavelength, scale = axis_.light / centre, rest = axis_.rest;
-      const auto locate = [=](int64_t pixel, Four& share, Four&) JLSD_LAMBDA {
-        const Four position = (vector_at<4>(wavelength + pixel).lanes - centre) * scale + rest;
-        const Four gap = floor(position);
-        share = position - gap;
-        return gap * kBlock + (kWhole + kBlock);
-      };
-      const auto terms = [=](int64_t pixel, Four share, Four, Four* out) JLSD_LAMBDA {
-        split(vector_at<4>(one + pixel).lanes, share, out[0], out[1]);
-        split(vector_at<4>(other + pixel).lanes, share, out[2], out[3]);
-      };
-      scatter(line.begin, line.end, locate, terms, weight);
+    // Y/σ² is put in order a piece at a time, which needs no copy of the whole.
+    double data[2][kPiece + 4] = {};
+    auto line = projection.lines->begin();
+    int begin = 0, size = 0;
+    for (const Stretch& stretch : stretches_) {
+      for (int row = stretch.row, stop = row + stretch.length; row < stop;) {
+        const int count = std::min(stop - row, kPiece - size);
+        for (int side = 0; side < 2 && projection.out[side]; ++side) {
+          const double *y = projection.y[side] + row, *scale = projection.scale[side] + row;
+          for (int k = 0; k < count; ++k) data[side][size + k] = y[k] * scale[k];
+        }
+        row += count;
+        size += count;
+        if (size < kPiece && &stretch != &stretches_.back()) continue;
+        while (line != projection.lines->end() && line->end <= begin) ++line;
+        for (auto own = line; own != projection.lines->end() && own->begin < begin + size; ++own) {
+          project(*own, begin, size, wavelength + begin, data[0], data[1]);
+        }
+        begin += std::exchange(size, 0);
+      }
     }
     for (int side = 0; side < 2 && projection.out[side]; ++side) {
       for (int bin = 0; bin < bins_; ++bin) {
@@ -143,6 +150,7 @@ class PairWalk {
 
   // Cells of this many diagonals lie below a band's first: one for rounding, and two of zeros.
   static constexpr int kBelow = 3;
+  static constexpr int kPiece = 2048;             // pixels
   static constexpr double kBlock = sizeof(Four);  // bytes
 
   // The most, in bins, by which the distance of two lines grows across the pixels that they share.
@@ -219,6 +227,25 @@ class PairWalk {
     }
   }
 
+  // One line, at those of `size` pixels from `begin` on that it reaches.
+  JLSD_INLINE void project(const Weighted& line, int begin, int size, const double* wavelength,
+                           const double* one, const double* other) {
+    const Four weight[] = {{line.weight[0], line.weight[0], line.weight[1], line.weight[1]}};
+    const double centre = line.wavelength, scale = axis_.light / centre, rest = axis_.rest;
+    const auto locate = [=](int64_t pixel, Four& share, Four&) JLSD_LAMBDA {
+      const Four position = (vector_at<4>(wavelength + pixel).lanes - centre) * scale + rest;
+      const Four gap = floor(position);
+      share = position - gap;
+      return gap * kBlock + (kWhole + kBlock);
+    };
+    const auto terms = [=](int64_t pixel, Four share, Four, Four* out) JLSD_LAMBDA {
+      split(vector_at<4>(one + pixel).lanes, share, out[0], out[1]);
+      split(vector_at<4>(other + pixel).lanes, share, out[2], out[3]);
+    };
+    scatter(std::max(line.begin - begin, 0), std::min(line.end - begin, size), locate, terms,
+            weight);
+  }
+
   template <int Groups>
   JLSD_INLINE void add_pair(int apart, const Weighted& blue, const Weighted& red,
                             const double* wavelength, const double* precision) {
@@ -266,6 +293,7 @@ class PairWalk {
   }
 
   const Axis axis_;
+  const std::vector<Stretch>& stretches_;
   Sorted& wavelength_;
   std::mutex& lock_;  // over A
   const int bins_, unknowns_, drift_, width_;

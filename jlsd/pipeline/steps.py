@@ -11,7 +11,6 @@ from jlsd.measurement.measure import measure_profile
 from jlsd.pipeline.job import Input, Job, Outputs, Prepared, Result
 from jlsd.records import JlsdError, Message, Profiles
 from jlsd.runtime.devices import Device
-from jlsd.runtime.memory import keep_free_memory
 from jlsd.runtime.threads import QUIET_BLAS
 
 
@@ -26,7 +25,6 @@ def before_solve(job: Job) -> Prepared:
     """Read the spectrum, give it a continuum and errors, and choose its masks."""
     if job.refusal:
         raise JlsdError(job.refusal)
-    keep_free_memory()
     spectrum = job.source.read() if isinstance(job.source, Input) else job.source
     spectrum = job.deconvolver.settings.prepare(spectrum)
     deconvolver = job.deconvolver.for_spectrum(spectrum)

@@ -7,11 +7,9 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 import jax
-import numpy as np
 
 from jlsd.records import Fatal
 from jlsd.runtime.devices import Device
@@ -21,7 +19,6 @@ _CURE = "use a larger velocity step, a shorter range or fewer components"
 _PER_MATRIX, _PER_CHANNEL = 8, 1
 # Below this many bytes, asking the system would cost more than it could save.
 _SMALL = 2**27
-_KEPT = 48 * 2**20  # glibc heeds no more than 64 MiB
 
 _EXHAUSTED = re.compile(r"(?i)RESOURCE_EXHAUSTED|out.of.memory|ALLOC_FAILED|allocation failed")
 
@@ -102,15 +99,6 @@ def _text(path: str | Path) -> str:
 def _number(path: str | Path, pattern: str = r"(\d+)", default: float = math.inf) -> float:
     found = re.search(pattern, _text(path))
     return int(found[1]) if found else default
-
-
-@cache
-def keep_free_memory() -> None:
-    """Have glibc keep a spectrum's worth of freed memory, as fresh pages cost a tenth of the time.
-
-    It keeps up to twice the largest block that has been freed. This one is never touched.
-    """
-    np.empty(_KEPT // 2, np.uint8)
 
 
 def return_free_memory() -> None:
