@@ -19,10 +19,9 @@ from jlsd.runtime.devices import Device, computing_on
 # χ² comes as a difference of sums, and below this share of them it has too few digits left.
 RESOLVED_CHI2 = 1e-7
 
-# Each thread folds an accumulator of its own, which costs as much as this many pairs per bin².
+# A thread must have this many pairs per bin² to repay its start and, in XLA, its own copy of A.
 _PAIRS_PER_THREAD = 12
 _UNKNOWNS_PER_THREAD = 300  # with fewer, a factorisation ends before another thread has begun
-
 
 _NOTABLE_CHANGE = 0.01  # clipping is warned of if it changes the area of the line by this share
 

@@ -96,7 +96,8 @@ struct Case {
     if (lines.size() > 5) lines[2] = lines[3];
     for (int order = upto(3); order > 0; --order) {
       const double start = between(499.9, 500 + span / 2), step = between(0, span / 500);
-      for (int k = upto(500); k > 0; --k) wavelength.push_back(start + k * step);
+      const int finer = upto(9) ? 1 : 12;  // which makes several pieces of a projection
+      for (int k = upto(500 * finer); k > 0; --k) wavelength.push_back(start + k * step / finer);
     }
     // Pixels on a window's edges, to the last digit.
     for (size_t k = 0; k < lines.size(); k += 3) {

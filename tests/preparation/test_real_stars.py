@@ -33,7 +33,7 @@ def test_a_transit_follows_the_harps_pipeline(data):
         for row in rows
     ]
     assert len(differences) == 12
-    assert 1e3 * np.std(differences, ddof=1) < 2
+    assert 1e3 * np.std(differences, ddof=1) < 1.6
     assert np.mean(differences) == pytest.approx(0.25, abs=0.05)
 
 
