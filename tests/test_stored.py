@@ -4,6 +4,7 @@ They hold a simulated star with three lines. A later folder has only the formats
 """
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -143,3 +144,10 @@ def test_a_list_that_a_report_saved(tmp_path, monkeypatch):
     options = {"velocity": (-24, 24, 3), "teff": 5000, "calibrate_bz": True}
     result = jlsd.run_batch("jlsd-list.csv", None, "batch", **options)
     assert (result.computed, result.reused) == (0, 1)
+
+
+def test_a_pickled_channel_of_an_earlier_release_keeps_its_covariance():
+    kept = pickle.dumps(jlsd.Channel([1.0, 2.0], [2.0, 2.0], 4 * np.eye(2)), protocol=0)
+    assert b"\nScaled\n" in kept
+    channel = pickle.loads(kept.replace(b"\nScaled\n", b"\n_Scaled\n"))
+    assert channel.covariance.tolist() == [[4, 0], [0, 4]]

@@ -28,7 +28,9 @@ def unit_field_signal(first: Solved) -> Floats:
     """(pixels,), 0 where I is unknown. ``first`` is a solution of I, for the lines' shape."""
     spectrum = first.problem.spectrum
     intensity, wavelength = spectrum["I"], spectrum.wavelength
-    orders = find_orders(wavelength, np.isfinite(intensity) & (wavelength > 0))
+    orders = find_orders(
+        wavelength, np.isfinite(intensity) & np.isfinite(wavelength) & (wavelength > 0)
+    )
     pixels, signal = orders.index(np.arange(orders.position.size)), np.zeros(len(spectrum))
     depth, factor = 1 - intensity[pixels], _mean_splitting(first, wavelength[pixels])
     for start, stop in zip(orders.edges[:-1], orders.edges[1:], strict=True):

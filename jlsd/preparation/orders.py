@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jlsd.native.arrays import POSITIVE, interpolate, logarithm, outside, search
+from jlsd.native.arrays import interpolate, logarithm, outside, search
 from jlsd.native.samples import Samples, even_picks
 from jlsd.records import LIGHT_SPEED, Flags, Floats, Indices, median
 
@@ -15,6 +15,7 @@ _JUMP_PIXELS = 10
 # In km/s: a gap that no continuum bridges, and the least that an echelle order spans.
 _WIDE_GAP = 600.0
 SHORTEST_ORDER = 1500.0
+_ROUNDING = 1e-8  # km/s; equal wavelengths may differ in the last digit of their logarithms
 _MOST_SLICES = 200
 _ALL = slice(None)
 
@@ -101,8 +102,8 @@ class Cells:
 def find_orders(wavelength: Floats, usable: Flags) -> Orders:
     """Split the usable pixels wherever the wavelength steps back or jumps."""
     pixels, velocity = _velocities(wavelength, usable)
-    back = outside(velocity, *POSITIVE, steps=True)
-    falls = int(np.count_nonzero(velocity[back + 1] < velocity[back]))
+    back = outside(velocity, _ROUNDING, steps=True)
+    falls = int(np.count_nonzero(velocity[back + 1] < velocity[back] - _ROUNDING))
     rises = velocity.size - 1 - back.size
     if min(falls, rises) * _SHORTEST_RUN > velocity.size:
         rising = np.argsort(velocity)
@@ -111,14 +112,16 @@ def find_orders(wavelength: Floats, usable: Flags) -> Orders:
         pixels, velocity = np.flatnonzero(usable)[::-1], velocity[::-1].copy()
     stride = 1 + 2 * ((velocity.size - 1) // 4000)
     sample = velocity[1::stride] - velocity[:-1:stride]
-    step = median(sample[sample > 0]) if (sample > 0).any() else 1.0
+    sample = sample[sample > _ROUNDING]
+    step = median(sample) if sample.size else 1.0
 
     odd = outside(velocity, 1e-3 * step, _JUMP_PIXELS * step, steps=True)
     sizes = velocity[odd + 1] - velocity[odd]
-    certain = (sizes < 0) | (sizes > _WIDE_GAP)
+    is_back = sizes < -_ROUNDING
+    certain = is_back | (sizes > _WIDE_GAP)
     shifts = np.where(certain, step, np.maximum(sizes, 1e-3 * step)) - sizes
     position = _shifted(velocity, odd + 1, np.cumsum(np.append(-velocity[0], shifts)))
-    is_gap = (sizes < 0) | (sizes > _JUMP_PIXELS * step)
+    is_gap = is_back | (sizes > _JUMP_PIXELS * step)
     gaps, certain = odd[is_gap], certain[is_gap]
     # A small jump parts two orders only if both sides are long; else pixels were just left out.
     jumps = certain | (np.abs(_index(pixels, gaps + 1) - _index(pixels, gaps)) == 1)

@@ -6,7 +6,7 @@ from jlsd.records import Floats, Indices, Spectrum
 
 _STRIDE = 37  # this runs on every spectrum, so it looks at a sample; a few repeats change nothing
 _MOST_RUNS = 400  # more runs of wavelength than this are not orders, and are simply sorted
-_COMPARED = 9  # pixels at a join, of which most must be alike
+_COMPARED = 16  # pixels of an overlap
 
 
 def repeated_pixels(spectrum: Spectrum) -> Indices:
@@ -33,17 +33,21 @@ def _may_repeat(wavelength: Floats, flux: Floats) -> bool:
     edges = [0, *starts.tolist()]
     if starts.size > _MOST_RUNS or len(set(wavelength[edges].tolist())) < len(edges):
         return True
+    edges.append(wavelength.size)
     # Pieces that overlap do so at every join, so a few joins tell.
     for k in range(0, starts.size, starts.size // 4 + 1):
-        run, first = wavelength[edges[k] : edges[k + 1]], wavelength[edges[k + 1]]
-        earlier = edges[k] + min(run.searchsorted(first), run.size - 1)
-        # Orders with rounded wavelengths often meet on one by chance, but differ in flux.
-        if wavelength[earlier] == first and _are_alike(flux, earlier, edges[k + 1]):
+        earlier, later = slice(edges[k], edges[k + 1]), slice(edges[k + 1], edges[k + 2])
+        if _overlap_repeats(wavelength[earlier], flux[earlier], wavelength[later], flux[later]):
             return True
     return False
 
 
-def _are_alike(flux: Floats, earlier: int, later: int) -> bool:
-    offsets = np.arange(min(_COMPARED, later - earlier, flux.size - later))
-    one, other = flux[earlier + offsets], flux[later + offsets]
-    return bool(np.mean((one < other) | (one > other)) < 0.5)
+def _overlap_repeats(run: Floats, flux: Floats, next_run: Floats, next_flux: Floats) -> bool:
+    """Orders with rounded wavelengths often meet on one by chance, but differ in flux."""
+    if run[min(run.searchsorted(next_run[0]), run.size - 1)] != next_run[0]:
+        return False
+    own = np.arange(_COMPARED) * next_run.searchsorted(run[-1], "right") // _COMPARED
+    own = np.minimum(own, next_run.size - 1)
+    other = np.minimum(run.searchsorted(next_run[own]), run.size - 1)
+    differs = (flux[other] < next_flux[own]) | (flux[other] > next_flux[own])
+    return bool(np.any((run[other] == next_run[own]) & ~differs))

@@ -32,6 +32,9 @@ class Scaled(NamedTuple):
     is_finite: bool = False  # whether the matrix is known to be, as one fresh from the solver is
 
 
+_Scaled = Scaled  # the name by which earlier releases pickled it
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channel:
     """One Stokes parameter or null of a profile. What a file did not hold is None.

@@ -129,6 +129,13 @@ def test_orders_that_overlap_run_backwards_or_have_gaps():
     assert calibrated(made, velocity=GRID).bz_calibrated == approx(300, rel=0.03)
 
 
+@pytest.mark.parametrize("odd", [np.inf, np.nan, 0])
+def test_a_pixel_without_a_wavelength(odd):
+    made = star(snr=3000)
+    made = replace(made, wavelength=np.where(np.arange(len(made)) == 100, odd, made.wavelength))
+    assert calibrated(made, velocity=GRID).bz_calibrated == approx(300, rel=0.03)
+
+
 def test_without_stokes_v():
     made = replace(star(), channels={"I": star()["I"]}, sigma=1 / 300)
     with pytest.warns(jlsd.JlsdWarning, match="no effect without Stokes V"):

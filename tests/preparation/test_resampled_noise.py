@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import jlsd
 from jlsd.preparation.noise.pixel_correlation import summed_correlation
+from jlsd.preparation.noise.power_spectrum import noise_spectrum
 from jlsd.preparation.repeats import repeated_pixels
 from jlsd.records.warnings import quietly
 from jlsd.synthesis.simulation import simulate_mask, simulate_star
@@ -121,8 +122,19 @@ def test_pieces_that_overlap_count_once():
     pieces = jlsd.Spectrum(whole.wavelength[rows], {"I": whole["I"][rows]}, 1 / 300)
     assert np.isfinite(jlsd.prepare_spectrum(pieces)["I"]).sum() == np.unique(rows).size
     # An extraction's first pixels are often spoilt.
-    pieces["I"][::400] = 0.5
-    assert repeated_pixels(pieces).size == 9 * 99
+    pieces["I"].reshape(-1, 400)[:, :20] = 0
+    assert repeated_pixels(pieces).size == 9 * 80
+    rows = np.r_[0:3000, 2000:3000:2]
+    assert (
+        repeated_pixels(jlsd.Spectrum(whole.wavelength[rows], {"I": whole["I"][rows]})).size == 500
+    )
+
+
+@pytest.mark.parametrize("level", [1e4, 9999.9, 12345.678, 7777.7])
+def test_a_constant_stretch_does_not_pass_for_shared_noise(level):
+    flux = np.random.default_rng(0).normal(1e4, 100, 30000)
+    flux[3000:8000] = level
+    assert noise_spectrum(flux, flux, 1.0).correlation is None
 
 
 @pytest.mark.parametrize("snr", [30, 100, 1000])

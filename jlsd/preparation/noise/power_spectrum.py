@@ -95,7 +95,9 @@ def noise_spectrum(values: Floats, intensity: Floats, step: float) -> NoiseSpect
         levels = np.lib.stride_tricks.sliding_window_view(intensity, length)[starts]
     with np.errstate(all="ignore"):
         window = np.hanning(length + 2)[1:-1] ** 1.5
-        rows = rows - (rows @ (window / window.sum()))[:, None]
+        # A stretch that is filled with a constant must come to exactly nothing, and be left out.
+        rows = rows - rows[:, :1]
+        rows -= (rows @ window / window.sum())[:, None]
         rows *= window
         squares = np.fft.rfft(rows).view(float) ** 2
         logs = logarithm(squares[:, 2:-2:2] + squares[:, 3:-2:2])

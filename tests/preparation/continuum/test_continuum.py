@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from jlsd import Spectrum
+from jlsd.preparation.orders import find_orders
 from jlsd.preparation.prepare import prepare_spectrum
 from tests.preparation.stars import echelle, gaussian, grid, lines, noisy, slope
 
@@ -147,6 +148,11 @@ def test_a_doppler_shift_does_not_matter(velocity):
     """It changes only the rounding of places that, on this grid, are on the edges of cells."""
     expected, result = fitted(WAVELENGTH, FLUX), fitted(WAVELENGTH * (1 + velocity / 3e5), FLUX)
     np.testing.assert_allclose(result.continuum, expected.continuum, rtol=1e-6)
+
+
+def test_rounded_wavelengths_that_stand_still_part_no_orders():
+    wavelength = np.round(np.arange(500, 560, 0.0008), 3)
+    assert len(find_orders(wavelength, np.ones(wavelength.size, bool))) == 1
 
 
 @pytest.mark.parametrize("axis", [0, 1])
