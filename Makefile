@@ -3,6 +3,8 @@ VENV ?= .venv
 SITE ?= build/site
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml setup.py $(wildcard jlsd/native/*.cc jlsd/native/*.h)
+# pip compiles what it copies, but not a checkout. Without bytecode, each start takes 0.2 s more.
+COMPILE := $(BIN)/python -m compileall -q jlsd
 
 .PHONY: demo test quick lint docs bench gpu-compile
 
@@ -45,9 +47,11 @@ $(BIN)/pip:
 $(VENV)/.runs: $(BUILT_FROM) | $(BIN)/pip
 	@echo "Installing jlsd, JAX and the standard masks, and compiling the kernel. It takes a few minutes, once."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[masks]'
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/.develops: $(BUILT_FROM) | $(BIN)/pip
 	@echo "Installing jlsd with the tools for its tests and manual. It takes a few minutes, once."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@$(COMPILE)
 	@touch $@ $(VENV)/.runs

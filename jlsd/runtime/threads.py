@@ -22,9 +22,12 @@ def count_cores() -> int:
 
 @cache
 def _thread_pools() -> "ThreadpoolController":
-    import scipy.linalg  # noqa: F401  (JAX's CPU backend calls this copy of LAPACK)
     from threadpoolctl import ThreadpoolController
 
+    # JAX may call SciPy's copy of LAPACK, which must be loaded to be limited. That is slow, and
+    # needless where it will start with one thread, as it does in a command.
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401
     return ThreadpoolController()
 
 

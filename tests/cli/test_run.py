@@ -168,6 +168,11 @@ def test_slow_imports_are_left_until_needed(arguments, absent):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_native_kernel_spares_a_run_the_import_of_scipy(native, cli):
+    imports = cli(*RUN, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "jlsd.pipeline.steps" in imports and " scipy.linalg" not in imports
+
+
 def test_a_forgotten_output_name_costs_no_spectrum(cli):
     star(1).write("other.s")
     kept = Path("other.s").read_bytes()
