@@ -46,6 +46,13 @@ class Bins:
             return float(np.linalg.norm(gradient * self.error))
         return max(self.scaled.factor * quadratic_form(self.scaled.matrix, gradient), 0.0) ** 0.5
 
+    def is_significant(self, estimate: Estimate, errors: float) -> bool:
+        """Whether it is more than so many of its errors above zero."""
+        # No correlation can make the error larger than this, which spares reading the covariance.
+        if estimate.value > errors * (np.abs(estimate.gradient) @ self.error):
+            return True
+        return bool(estimate.value > errors * self.error_of(estimate.gradient))
+
     def unsmoothed(self) -> "Bins":
         """Nearly as they would be without regularisation: Z − ℓ² Z″."""
         if not self.smoothing:

@@ -29,7 +29,7 @@ def measure_one(builder: MeasurementBuilder, options: MeasureOptions) -> None:
     area = moments.line_area(intensity, line, continuum)
     ew = moments.equivalent_width(area, continuum)
     builder.record_intensity("ew", ew)
-    if area.value <= AREA_SIGNIFICANCE * intensity.error_of(area.gradient):
+    if not intensity.is_significant(area, AREA_SIGNIFICANCE):
         builder.warn(
             "no-absorption",
             "The window holds no significant absorption, so there is no velocity, "

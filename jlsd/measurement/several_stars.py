@@ -95,7 +95,7 @@ def _record_moments(
     intensity = replace(whole, value=whole.value + model.level * filled)
     line = Line(window, np.zeros((2, whole.value.size)))
     area = moments.line_area(intensity, line, found.level)
-    if area.value <= one_star.AREA_SIGNIFICANCE * intensity.error_of(area.gradient):
+    if not intensity.is_significant(area, one_star.AREA_SIGNIFICANCE):
         return
     centroid = moments.line_centroid(intensity, line, found.level, area)
     builder.fields(window, centroid, area, star)

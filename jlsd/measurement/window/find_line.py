@@ -64,7 +64,7 @@ def find_line(intensity: Bins) -> Line | None:
     first, last, contrast = strongest_dip(
         np.minimum(value, neighbours + 2 * _SIGNIFICANCE * error), _weights(error)
     )
-    if contrast.value <= _SIGNIFICANCE * intensity.error_of(contrast.gradient):
+    if not intensity.is_significant(contrast, _SIGNIFICANCE):
         return None
     width = last - first + 1
     blur = (median(error) / (_SMOOTH_NOISE * contrast.value)) ** 2 / (2 * np.sqrt(np.pi))

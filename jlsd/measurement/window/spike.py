@@ -25,8 +25,9 @@ def find_spike(intensity: Bins, window: Window, level: float) -> float | None:
     if not flanks:
         return None
     flank = max(flanks, key=depth.__getitem__)
+    if not depth[flank] < _FLANKS * depth[deepest]:
+        return None
     gradient = np.zeros(depth.size)
     gradient[[deepest, flank]] = 1, -1
-    is_sharp = depth[flank] < _FLANKS * depth[deepest]
     is_real = depth[deepest] - max(depth[flank], 0) > _SIGNIFICANCE * intensity.error_of(gradient)
-    return float(intensity.velocity[deepest]) if is_sharp and is_real else None
+    return float(intensity.velocity[deepest]) if is_real else None
