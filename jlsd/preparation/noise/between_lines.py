@@ -42,6 +42,8 @@ def checked_noise(
     """
     width = max(_WIDTH / orders.step, _NARROWEST)
     cells = cut_cells(orders, _CELL * width * orders.step, _SAMPLES)
+    if scatter and scatter.filling.any():
+        cells = _without_filling(cells, scatter)
     if cells.size.size < _FEWEST_CELLS or width > 40:
         return kind, scatter
     few = slice(None, None, cells.size.size // _MOST_CELLS + 1)
@@ -82,6 +84,17 @@ def checked_noise(
             "spectrum with its own errors, or before it was smoothed.",
         )
     return kind, scatter
+
+
+def _without_filling(cells: Cells, scatter: Scatter) -> Cells:
+    """A stretch that holds a constant would be the quietest place of all."""
+    filled, reach = scatter.cells.position[scatter.filling], cells.width + scatter.cells.width
+    kept = filled.searchsorted(cells.position - reach) == filled.searchsorted(
+        cells.position + reach
+    )
+    _, order, counts = np.unique(cells.order[kept], return_inverse=True, return_counts=True)
+    start, size, position = cells.start[kept], cells.size[kept], cells.position[kept]
+    return Cells(start, size, cells.samples, order, position, cells.width, counts)
 
 
 def _quiet_samples(flux: Floats, pixels: Indices, width: float) -> tuple[Floats, Floats]:

@@ -22,6 +22,7 @@ _FEWEST_PIXELS = 24
 _SILENCE = 1e-5  # scatter below this share of the intensity is rounding, not noise
 # So is scatter below the last digit that was kept, if that digit is no more than this share.
 _LAST_DIGIT = 2e-4
+_MOSTLY_FILLED = 0.3  # of the usual scatter, in a cell beside one that holds a constant
 _BROAD_REACH = 160  # errors are averaged over this many cells either side,
 # and follow the local noise where its logarithm departs from the average by more than this.
 _TOLERANCE = 0.3
@@ -62,6 +63,12 @@ def measure_scatter(
         return None
     filling = relative < min(_SILENCE, 0.01 * median(relative[live]))
     known = (noise > 0) & ~filling
+    if filling.any():
+        # The next cell is partly filled, which lowers its scatter by any amount.
+        beside = cells.around(filling * 1.0, 1).max() > 0
+        filling |= beside & (relative < _MOSTLY_FILLED * median(relative[live]))
+        if (known & ~beside).any():
+            known &= ~beside
     log_noise = np.interp(cells.position, cells.position[known], np.log(noise[known]))
     return Scatter(cells, log_noise, filling)
 

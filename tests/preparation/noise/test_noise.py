@@ -66,8 +66,10 @@ def test_nominal_errors_are_announced():
     assert "no measurable noise" in result.notes[-1]
 
 
-def test_a_stretch_filled_with_ones_gets_no_weight():
-    filled = np.abs(WAVELENGTH - 530) < 5
+@pytest.mark.parametrize("reach", np.linspace(4.9, 5.1, 21))
+def test_a_stretch_filled_with_ones_gets_no_weight(reach):
+    """Wherever in a cell it ends."""
+    filled = np.abs(WAVELENGTH - 530) < reach
     result = prepare_spectrum(Spectrum(WAVELENGTH, {"I": np.where(filled, 1, noisy(LINES, 0.01))}))
     assert np.isnan(result["I"][filled]).all()
     assert np.isnan(result["I"][~filled]).mean() < 0.01
