@@ -65,7 +65,7 @@ def measure_scatter(
     known = (noise > 0) & ~filling
     if filling.any():
         # The next cell is partly filled, which lowers its scatter by any amount.
-        beside = cells.around(filling * 1.0, 1).max() > 0
+        beside = cells.around(filling.astype(float), 1).max() > 0
         filling |= beside & (relative < _MOSTLY_FILLED * median(relative[live]))
         if (known & ~beside).any():
             known &= ~beside
