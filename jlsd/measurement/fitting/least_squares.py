@@ -126,7 +126,7 @@ def fit(start: Model, data: Data, tolerance: float = 1e-8) -> LineFit | None:
         for _ in range(_MOST_STEPS):
             weighted, now = jacobian * data.weight, model.parameters
             pull = weighted @ residual
-            free = np.where(pull < 0, now > low, (now < high) | (pull == 0))
+            free = ~(((now <= low) & (pull < 0)) | ((now >= high) & (pull > 0)))
             free[-1] = data.level is None
             normal = (weighted @ jacobian.T)[free][:, free]
             normal.flat[:: len(normal) + 1] *= 1 + damping

@@ -46,7 +46,6 @@ def summed_correlation(correlation: Floats | None) -> float:
 def informative_share(correlation: Floats, pixels_per_bin: float) -> float:
     """The share of a profile's frequencies, from the lowest, in which resampling left the noise."""
     frequency = np.linspace(0, 0.5, 101) / pixels_per_bin
-    turn = np.exp(2j * np.pi * np.minimum(frequency, 0.5))
-    waves = np.vander(turn, correlation.size, increasing=True).real
+    waves = np.cos(2 * np.pi * np.minimum(frequency, 0.5)[:, None] * np.arange(correlation.size))
     power = 2 * waves @ correlation - 1
     return float(np.mean(np.minimum.accumulate(power) >= _INFORMATIVE * power[0]))

@@ -72,11 +72,8 @@ class NoiseSpectrum:
 
     def response(self, kernel: Floats) -> float:
         """The standard deviation of this noise, of size 1, after a filter."""
-        power = np.interp(
-            np.arange(1025) * (self.power.size - 1) / 1024, np.arange(self.power.size), self.power
-        )
-        power[[0, -1]] /= 2
-        return float(np.abs(np.fft.rfft(kernel, 2048)) ** 2 @ power / 1024) ** 0.5
+        power = np.interp(np.arange(1025), np.linspace(0, 1024, self.power.size), self.power)
+        return float(np.trapezoid(np.abs(np.fft.rfft(kernel, 2048)) ** 2 * power / 1024) ** 0.5)
 
 
 WHITE = NoiseSpectrum(np.ones(2), 0.5)
